@@ -1,0 +1,1 @@
+"""Gymnasium environments whose reward is an electricity bill."""

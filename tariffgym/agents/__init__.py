@@ -1,0 +1,1 @@
+"""Rules, MPC, PSO and trained policies."""

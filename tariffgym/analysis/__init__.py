@@ -1,0 +1,1 @@
+"""Evaluation, sharing of costs, investment and reports."""

@@ -1,0 +1,1 @@
+"""Gymnasium, vector and PettingZoo faces of the simulator, and the presets."""

@@ -1,0 +1,1 @@
+"""One file a device: its parameters, its record and its step."""

@@ -1,0 +1,1 @@
+"""Tariffs, their charges, and the two independent ways of billing them."""

@@ -1,0 +1,13 @@
+from pathlib import Path
+
+import pytest
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture
+def real_data():
+    """The folder of third-party files. It is not part of the project, so tests that need it skip without it."""
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the third-party data folder is absent")
+    return SHARED_DATA
