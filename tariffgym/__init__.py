@@ -1,1 +1,37 @@
-"""Gymnasium environments whose reward is an electricity bill."""
+"""Gymnasium environments whose reward is an electricity bill, with a certified optimum for every episode.
+
+The names in `__all__` are the public interface. Each is imported on first use, so `import tariffgym` stays quick.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from tariffgym.envs.registration import register
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "DataWarning": "errors",
+    "InputError": "errors",
+    "read_series": "data.series",
+    "read_sessions": "data.sessions",
+    "Scenario": "model.scenario",
+    "load_scenario": "model.scenario",
+    "Tariff": "model.tariffs.tariff",
+    "read_urdb": "model.tariffs.tariff",
+    "solve": "baselines.optimum",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tariffgym' has no attribute {name!r}")
+    return getattr(import_module(f"tariffgym.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+register()

@@ -1,0 +1,1 @@
+"""Seeded stand-ins for data that is not public."""

@@ -1,0 +1,73 @@
+"""Load and heat demand of offices and campuses."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from tariffgym.data.generators.draw import Draw, Generator, Sample, through_days, wander
+from tariffgym.params import Fraction, NonNegative, OneOrMore, Positive
+
+Monthly = Annotated[tuple[NonNegative, ...], OneOrMore]
+
+# Activity through a working day, by hour: 0 at the night's base, 1 at the day's top.
+_HOURS = (0, 5, 6, 7, 8, 9, 10, 11, 13, 14, 15, 16, 17, 18, 20, 22, 24)
+_ACTIVITY = (0, 0, 0.1, 0.34, 0.62, 0.84, 0.95, 1, 1, 0.99, 0.95, 0.86, 0.72, 0.56, 0.34, 0.12, 0)
+
+
+class Building(Generator):
+    """A working-day shape, plus spells of weather that the outlook partly sees, plus noise that it does not."""
+
+    generator: Literal["building"] = "building"
+    base_kw: Monthly
+    peak_kw: Monthly
+    day_off_share: Fraction = 0.3
+    weather_kw: NonNegative = 0.0
+    noise_kw: NonNegative = 0.0
+    shift_hours: float = Field(0.0, ge=-12, le=12)
+
+    @field_validator("base_kw", "peak_kw")
+    @classmethod
+    def _one_or_twelve(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        if len(values) not in (1, 12):
+            raise ValueError("give one value, or twelve: one for each month")
+        return values
+
+    def sample(self, draw: Draw, site: str) -> Sample:
+        clock = draw.clock
+
+        def typical() -> tuple[np.ndarray, np.ndarray]:
+            hour = ((clock.minute + clock.minutes / 2) / 60 - self.shift_hours) % 24
+            activity = np.interp(hour, _HOURS, _ACTIVITY) * np.where(draw.day_off, self.day_off_share, 1)
+            base, peak = (np.resize(kw, 12)[clock.month - 1] for kw in (self.base_kw, self.peak_kw))
+            return base + (peak - base) * activity, 0.4 + 0.6 * activity
+
+        def spells() -> tuple[np.ndarray, np.ndarray]:
+            # The day-ahead weather forecast explains 80% of the variance of a spell.
+            rng = draw.rng("spells")
+            seen = 0.8**0.5 * wander(rng, clock.days, 2.0)
+            missed = 0.2**0.5 * rng.standard_normal(clock.days)
+            return through_days(clock, seen), through_days(clock, missed)
+
+        mean, exposure = clock.memo((self, draw.holidays), typical)
+        seen, missed = draw.shared("spells", spells)
+        outlook = mean + self.weather_kw * exposure * seen
+        noise = wander(draw.rng(f"{site} load"), clock.steps, 0.75 / clock.dt)
+        return Sample(np.maximum(outlook + exposure * (self.weather_kw * missed + self.noise_kw * noise), 0), outlook)
+
+
+class SpaceHeat(Generator):
+    """Heat demand in proportion to how far the last day's mean temperature lies below `limit_c`."""
+
+    generator: Literal["space_heat"] = "space_heat"
+    kw_per_kelvin: Positive
+    limit_c: float = 15.0
+
+    def sample(self, draw: Draw, site: str) -> Sample:
+        clock, outdoor = draw.clock, draw.weather.temp_air_c
+        lagged = np.convolve(np.r_[outdoor[-23:], outdoor], np.ones(24) / 24, "valid")
+        cold = draw.from_year(np.maximum(self.limit_c - lagged, 0))
+        # Night setback, a boost when the building warms up, and a slow fall through the day.
+        schedule = np.interp(clock.minute / 60, (5, 7, 12, 17, 19), (0.45, 1, 0.85, 0.75, 0.45))
+        shape = self.kw_per_kelvin * np.where(draw.day_off, 0.5, schedule)
+        return Sample(shape * cold.values, shape * cold.outlook)

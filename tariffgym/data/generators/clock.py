@@ -1,0 +1,115 @@
+"""The steps of a stretch of time, as the local clock and calendar see them."""
+
+from collections.abc import Callable, Hashable
+from datetime import date
+from functools import cache, cached_property
+from itertools import pairwise
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+
+Period = Literal["day", "month", "year"]
+T = TypeVar("T")
+_UNIT = {"day": "D", "month": "M", "year": "Y"}
+
+
+def local_midnight(day: date | np.datetime64, timezone: Any) -> pd.Timestamp:
+    """The first instant of a local day, also where the clocks change at midnight."""
+    return pd.Timestamp(day).tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
+
+
+@cache
+def public_holidays(region: str, year: int) -> tuple[date, ...]:
+    """Holidays of a country ("FR") or of one of its subdivisions ("CA-QC")."""
+    import holidays
+
+    country, _, subdivision = region.partition("-")
+    try:
+        return tuple(holidays.country_holidays(country, subdiv=subdivision or None, years=year))
+    except NotImplementedError as error:
+        raise ValueError(f'no holiday calendar for {region!r}; use an ISO code such as "FR" or "CA-QC"') from error
+
+
+class Clock:
+    """Regular steps with their local wall time. Days have 23, 24 or 25 hours."""
+
+    def __init__(self, index: pd.DatetimeIndex, minutes: int) -> None:
+        self.index = index
+        self.minutes = minutes
+        self.step = pd.Timedelta(minutes=minutes)
+        self.dt = minutes / 60
+        self.steps = len(index)
+        self.per_day = max(1440 // minutes, 1)
+        wall = index.tz_localize(None).to_numpy().astype("datetime64[m]")
+        self.date = wall.astype("datetime64[D]")
+        self.minute = (wall - self.date).astype(np.int64)
+        self.day = (self.date - self.date[0]).astype(np.int64)
+        self.days = int(self.day[-1]) + 1
+        self.weekday = (self.date.astype(np.int64) + 3) % 7
+        self.month = self.date.astype("datetime64[M]").astype(np.int64) % 12 + 1
+        self.day_of_year = (self.date - self.date.astype("datetime64[Y]")).astype(np.int64)
+        self._memo: dict[Hashable, Any] = {}
+
+    @classmethod
+    def between(cls, start: date, end: date, timezone: str, minutes: int) -> "Clock":
+        """The steps from one local midnight up to another."""
+        first, last = local_midnight(start, timezone), local_midnight(end, timezone)
+        return cls(pd.date_range(first, last, freq=pd.Timedelta(minutes=minutes), inclusive="left"), minutes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_memo": {}}
+
+    def memo(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Keep what depends only on the dates, so that a reset need not work it out again."""
+        if key not in self._memo:
+            self._memo[key] = make()
+        return self._memo[key]
+
+    def with_past(self, days: int) -> "Clock":
+        """This clock, begun `days` × 24 hours earlier."""
+        extra = days * self.per_day
+        first = self.index[0] - extra * self.step
+        return Clock(pd.date_range(first, periods=extra + self.steps, freq=self.step), self.minutes)
+
+    @cached_property
+    def _wall(self) -> np.ndarray:
+        return np.maximum.accumulate(self.day * 1440 + self.minute)
+
+    @cached_property
+    def midnight(self) -> np.ndarray:
+        """For each step, the first step of its day."""
+        return self.step_at(self.day, 0)
+
+    def step_at(self, day: Any, minute: Any) -> np.ndarray:
+        """The first step at or after a wall time, counted from the midnight of day `day` of this clock."""
+        return np.searchsorted(self._wall, np.asarray(day) * 1440 + minute)
+
+    def holiday(self, calendar: str | tuple[date, ...] | None) -> np.ndarray:
+        """Whether each step falls on a holiday of a region, or on one of the dates given."""
+
+        def find() -> np.ndarray:
+            dates = calendar or ()
+            if isinstance(dates, str):
+                years = range(self.index[0].year, self.index[-1].year + 1)
+                dates = tuple(day for year in years for day in public_holidays(str(calendar), year))
+            return np.isin(self.date, np.array(dates, dtype="datetime64[D]"))
+
+        return self.memo(("holiday", calendar), find)
+
+    def day_off(self, calendar: str | tuple[date, ...] | None) -> np.ndarray:
+        """Whether each step falls on a weekend or a holiday."""
+        return self.memo(("day off", calendar), lambda: (self.weekday >= 5) | self.holiday(calendar))
+
+    def periods(self, period: Period) -> list[tuple[int, int, float]]:
+        """(first step, end step, share of the period covered) of each calendar period that the steps touch."""
+
+        def find() -> list[tuple[int, int, float]]:
+            label = self.date.astype(f"datetime64[{_UNIT[period]}]")
+            spans = []
+            for first, end in pairwise([0, *(np.flatnonzero(label[1:] != label[:-1]) + 1).tolist(), self.steps]):
+                begins, ends = (local_midnight(label[first] + n, self.index.tz) for n in (0, 1))
+                spans.append((first, end, (end - first) * self.step / (ends - begins)))
+            return spans
+
+        return self.memo(("periods", period), find)

@@ -1,0 +1,123 @@
+"""Cars that come and go every working day."""
+
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from tariffgym.data.generators.draw import Draw
+from tariffgym.params import Fraction, NonNegative, OneOrMore, Params, Positive, minute_of_day, suggestion
+
+MAX_CHARGERS = 50_000
+
+
+class Visits(NamedTuple):
+    """Stays ordered by charger and then by time. `start` and `end` are steps; NaN powers mean the charger's own."""
+
+    charger: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    capacity_kwh: np.ndarray
+    soc_arrival: np.ndarray
+    soc_required: np.ndarray
+    charge_kw: np.ndarray
+    discharge_kw: np.ndarray
+
+
+class Car(Params):
+    """`share` is its weight in a mixed fleet. It discharges as fast as it charges unless told otherwise."""
+
+    capacity_kwh: Positive
+    charger_kw: Positive | None = None
+    discharge_kw: NonNegative | None = None
+    share: Positive = 1.0
+
+
+# Tanguy et al., Table 1.
+CARS = {
+    "prius": {"capacity_kwh": 4.4, "charger_kw": 3.6},
+    "volt": {"capacity_kwh": 16.5, "charger_kw": 3.84},
+    "leaf": {"capacity_kwh": 24.0, "charger_kw": 60.0},
+}
+
+
+def _named_car(value: Any) -> Any:
+    if isinstance(value, str) and value.lower() not in CARS:
+        raise ValueError(f"unknown vehicle {value!r}; {suggestion(value, CARS)}")
+    return CARS[value.lower()] if isinstance(value, str) else value
+
+
+def _minutes(text: str) -> tuple[int, int]:
+    first, _, last = text.partition("-")
+    return minute_of_day(first), minute_of_day(last or first)
+
+
+Cars = Annotated[
+    tuple[Annotated[Car, BeforeValidator(_named_car)], ...],
+    Field(min_length=1),
+    BeforeValidator(lambda value: (value,) if isinstance(value, str | dict | Car) else value),
+]
+
+
+class Commuters(Params):
+    """One stay for each car and day. A departure earlier in the day than the arrival is on the next day.
+
+    The defaults are those of Tanguy et al. (section 5): uniform times, a triangular arrival charge s, and a required
+    charge of max(s, min(0.8, 1.1 − s)).
+    """
+
+    generator: Literal["commuters"] = "commuters"
+    vehicles: int | None = Field(None, ge=0, le=MAX_CHARGERS)
+    vehicle: Cars = Field("leaf", validate_default=True)  # type: ignore[assignment]
+    days: Literal["weekdays", "all"] = "weekdays"
+    arrival: str = "07:30-09:30"
+    departure: str = "15:30-17:30"
+    soc_arrival: Annotated[tuple[Fraction, ...], OneOrMore] = (0.2, 0.5, 0.8)
+    soc_required: Fraction | None = None
+    summer_soc_arrival: Fraction | None = None
+    summer_soc_required: Fraction | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Commuters":
+        (first_in, last_in), (first_out, last_out) = _minutes(self.arrival), _minutes(self.departure)
+        if first_in > last_in or first_out > last_out or not (last_in < first_out or last_out < first_in):
+            raise ValueError("arrival and departure must be ranges that do not overlap, like '07:30-09:30'")
+        if len(self.soc_arrival) not in (1, 3) or list(self.soc_arrival) != sorted(self.soc_arrival):
+            raise ValueError("soc_arrival is one fraction, or the lowest, likeliest and highest")
+        return self
+
+    def sample(self, draw: Draw, site: str, chargers: int) -> Visits:
+        clock, rng = draw.clock, draw.rng(f"{site} cars")
+        count = chargers if self.vehicles is None else self.vehicles
+        noons = clock.step_at(np.arange(clock.days), 720)
+        days = np.flatnonzero(~draw.day_off[noons] | (self.days == "all"))
+        shape = (count, len(days))
+        # The step of every minute, so that rounding a time is a look-up. A car is there for whole steps only.
+        wall = np.arange((clock.days + 1) * 1440 + 1)
+        after = clock.memo("step after", lambda: clock.step_at(0, wall))
+        before = clock.memo("step before", lambda: clock.step_at(0, wall - wall % clock.minutes))
+        (first_in, last_in), (first_out, last_out) = _minutes(self.arrival), _minutes(self.departure)
+        start = after[days * 1440 + rng.integers(first_in, last_in + 1, shape)]
+        end = before[(days + (last_out < first_in)) * 1440 + rng.integers(first_out, last_out + 1, shape)]
+
+        spread = self.soc_arrival[0] < self.soc_arrival[-1]
+        soc = rng.triangular(*self.soc_arrival, shape) if spread else np.full(shape, self.soc_arrival[0])  # type: ignore[call-overload]
+        summer = (clock.month[noons[days]] >= 4) & (clock.month[noons[days]] <= 9)
+        if self.summer_soc_arrival is not None:
+            soc[:, summer] = self.summer_soc_arrival
+        if self.soc_required is None:
+            required = np.maximum(soc, np.minimum(0.8, 1.1 - soc))
+        else:
+            required = np.full(shape, self.soc_required)
+        if self.summer_soc_required is not None:
+            required[:, summer] = self.summer_soc_required
+
+        shares = np.cumsum([car.share for car in self.vehicle])
+        model = np.searchsorted(shares / shares[-1], (np.arange(count) + 0.5) / max(count, 1))
+        sizes = np.array([(car.capacity_kwh, car.charger_kw, car.discharge_kw) for car in self.vehicle], dtype=float)
+        sizes[:, 2] = np.where(np.isnan(sizes[:, 2]), sizes[:, 1], sizes[:, 2])
+        capacity, charge_kw, discharge_kw = np.repeat(sizes[model].T, len(days), axis=1)
+        charger = np.repeat(np.arange(count), len(days))
+        return Visits(
+            charger, start.ravel(), end.ravel(), capacity, soc.ravel(), required.ravel(), charge_kw, discharge_kw
+        )

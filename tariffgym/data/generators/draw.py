@@ -1,0 +1,94 @@
+"""What a generator draws from: dates, a seed and the weather."""
+
+import zlib
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from tariffgym.data.generators.clock import Clock
+from tariffgym.data.weather import Weather
+from tariffgym.errors import InputError
+from tariffgym.params import Params
+
+T = TypeVar("T")
+PAST_DAYS = 28
+"""How much of the past is looked at for forecasts and scales."""
+
+
+class Sample(NamedTuple):
+    """A series over an episode, and its outlook: what was expected of each step 24 hours before it."""
+
+    values: np.ndarray
+    outlook: np.ndarray | None = None
+
+
+@dataclass
+class Draw:
+    """One episode's dates and randomness."""
+
+    clock: Clock
+    seed: tuple[int, ...]
+    holidays: str | tuple[date, ...] | None = None
+    weather_year: Callable[[], Weather] | None = None
+    shift_days: int = 0
+    _shared: dict[Hashable, Any] = field(default_factory=dict)
+
+    def rng(self, label: str) -> np.random.Generator:
+        """A stream of its own for each label, so that adding a device leaves the others' data as it was."""
+        return np.random.default_rng([zlib.crc32(label.encode()), *self.seed])
+
+    def shared(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What several series of one episode have in common."""
+        if key not in self._shared:
+            self._shared[key] = make()
+        return self._shared[key]
+
+    @property
+    def day_off(self) -> np.ndarray:
+        return self.clock.day_off(self.holidays)
+
+    @property
+    def weather(self) -> Weather:
+        if self.weather_year is None:
+            raise InputError('the scenario needs weather: add weather = "mannheim" or weather = { file = "site.epw" }')
+        return self.weather_year()
+
+    def from_year(self, hourly: np.ndarray) -> Sample:
+        """An 8,760-hour weather series on this episode's steps. Its outlook is the mean of the five days before."""
+        clock, days = self.clock, 5
+
+        def hours() -> np.ndarray:
+            utc = clock.with_past(days).index.tz_convert(None).to_numpy().astype("datetime64[m]")
+            stamp = utc + np.timedelta64(round(self.weather.utc_offset_h * 60) + clock.minutes // 2, "m")
+            return (stamp - stamp.astype("datetime64[Y]")).astype(np.int64) // 60
+
+        def shift() -> int:
+            return 24 * int(self.rng("weather").integers(-self.shift_days, self.shift_days + 1))
+
+        values = hourly[(clock.memo("weather hours", hours) + self.shared("shift", shift)) % 8760]
+        earlier = [values[day * clock.per_day :][: clock.steps] for day in range(days)]
+        return Sample(values[days * clock.per_day :], np.mean(earlier, axis=0))
+
+
+class Generator(Params):
+    """A series that is made, not read. `generator` in a scenario file picks the subclass."""
+
+    seeded: ClassVar[bool] = True
+
+    def sample(self, draw: Draw, site: str) -> Sample:
+        raise NotImplementedError
+
+
+def wander(rng: np.random.Generator, steps: int, memory_steps: float) -> np.ndarray:
+    """Stationary first-order autoregressive noise with unit variance and the given correlation time."""
+    kernel = np.exp(-np.arange(int(6 * memory_steps) + 1) / memory_steps)
+    return np.convolve(rng.standard_normal(steps + len(kernel) - 1), kernel / np.linalg.norm(kernel), "valid")
+
+
+def through_days(clock: Clock, daily: np.ndarray) -> np.ndarray:
+    """A value for each day, reached at its noon and joined by straight lines."""
+    noons = clock.memo("noons", lambda: clock.day + clock.minute / 1440 - 0.5)
+    return np.interp(noons, np.arange(clock.days), daily)

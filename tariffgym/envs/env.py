@@ -1,0 +1,89 @@
+"""The Gymnasium environment. Every id is this class on a different scenario."""
+
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+from gymnasium.error import ResetNeeded
+
+from tariffgym.envs.catalogue import ScenarioLike
+from tariffgym.envs.task import Task, final_info, reset_info
+from tariffgym.errors import InputError
+from tariffgym.model.episode import Episode
+from tariffgym.model.scenario import Scenario
+from tariffgym.model.trace import trace
+from tariffgym.params import check_choice
+
+
+class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
+    """Made by `gym.make`; see docs/environments.md.
+
+    `action_names` and `observation_names` name each entry. A "saving" reward is in money times `reward_scale`.
+    """
+
+    metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 24}  # type: ignore[misc]
+
+    def __init__(
+        self,
+        scenario: ScenarioLike | None = None,
+        control: str = "devices",
+        reward: str = "cost",
+        split: str = "all",
+        render_mode: str | None = None,
+        **changes: Any,
+    ) -> None:
+        if render_mode is not None:
+            check_choice("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self._task = task = Task(scenario, control, reward, split, **changes)
+        self.observation_space, self.action_space = task.spaces()
+        self.action_names, self.observation_names = task.action_names, task.observation_names
+        self.reward_scale = task.reward_scale
+        self._shape = (len(task.action_names),)
+        self._drawn: Episode | None = None
+        self._t = self._steps = 0
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._task.episodes.scenario
+
+    @property
+    def _episode(self) -> Episode:
+        if self._drawn is None:
+            raise ResetNeeded("there is no episode yet; call env.reset() first")
+        return self._drawn
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=seed)
+        episode = self._task.draw(seed, self.np_random, options)
+        self._simulator = self._task.simulator([episode])
+        self._drawn, self._t, self._steps = episode, 0, episode.steps
+        # Actions are kept so that `trace` can replay them; the step itself records nothing.
+        self._history = np.zeros((1, episode.steps, *self._shape))
+        return self._simulator.seen[0].copy(), reset_info(episode)
+
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        if self._t == self._steps:
+            raise ResetNeeded("the episode has ended or not begun; call env.reset() before env.step()")
+        if getattr(action, "shape", None) != self._shape and np.shape(action) != self._shape:
+            raise self._task.wrong_shape(action, self._shape)
+        self._history[0, self._t] = action
+        simulator = self._simulator
+        ended = simulator.step_one(self._task.mode, self._history)
+        self._t += 1
+        info = final_info(self._episode, simulator) if ended else {}
+        return simulator.seen[0].copy(), simulator.rewards.item(), ended, False, info
+
+    def trace(self) -> pd.DataFrame:
+        """The episode so far, a row for each step: costs, each meter's power, and each device's power and level."""
+        return trace(self._episode, self._history[0, : self._t], self._task.mode)
+
+
+def unwrap(env: Any) -> TariffEnv:
+    inner = getattr(env, "unwrapped", None)
+    if not isinstance(inner, TariffEnv):
+        raise InputError(f'expected an environment from gym.make("tariffgym/..."), not {type(env).__name__}')
+    return inner

@@ -1,0 +1,1 @@
+"""The papers' systems, each as the fields of a scenario file."""

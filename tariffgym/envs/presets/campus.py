@@ -1,0 +1,47 @@
+"""A university campus with commuters' cars on Hydro-Québec rate L (Tanguy et al.; Gagné et al.)."""
+
+from typing import Any
+
+# A stand-in for the campus's load. January, February and May follow the published energy and peak of 2011.
+LOAD = {
+    "generator": "building",
+    "base_kw": [11250, 11700, 11000, 10300, 10000, 10200, 10400, 10400, 10400, 10300, 10700, 11100],
+    "peak_kw": [15700, 16100, 15700, 15500, 16100, 16000, 16100, 16100, 16000, 15500, 15600, 15800],
+    "weather_kw": 400.0,
+    "noise_kw": 120.0,
+}
+
+
+def campus(
+    vehicles: int = 100,
+    vehicle: Any = "leaf",
+    contract_kw: float = 16_000.0,
+    wear_per_kwh: float = 0.2,
+    two_way: bool = True,
+) -> dict[str, Any]:
+    return {
+        "timezone": "America/Toronto",
+        "currency": "CAD",
+        "start": "2011-01-01",
+        "end": "2012-01-01",
+        "step": "15min",
+        "episode": "month",
+        "tariffs": {"rate_l": {"preset": "hydro-quebec-l-2011", "contract_kw": contract_kw}},
+        "sites": {
+            "campus": {
+                "tariff": "rate_l",
+                "load": dict(LOAD),
+                "fleet": {
+                    "chargers": vehicles,
+                    "charger_kw": 60.0,
+                    "discharge_kw": 60.0 * two_way,
+                    "efficiency": 0.93,
+                    "soc_min": 0.2,
+                    "soc_max": 0.8,
+                    "wear_per_kwh": wear_per_kwh,
+                    "value_per_kwh": 0.0539,
+                    "sessions": {"generator": "commuters", "vehicle": vehicle},
+                },
+            }
+        },
+    }

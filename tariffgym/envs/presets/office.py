@@ -1,0 +1,85 @@
+"""An office microgrid with CHP units and its staff's cars (Momber et al.)."""
+
+from typing import Any
+
+from tariffgym.errors import InputError
+
+YEARLY_DEMAND_PRICE = 8226 / 160
+_SPOT = {3: {"mean": 0.0871, "deviation": 0.02}, 4: {"mean": 0.139, "deviation": 0.05}}
+
+
+def office(
+    tariff: int = 2,
+    fleet_kwh: float = 866.0,
+    yearly_demand: bool | None = None,
+    spot_prices: Any = None,
+    chp_on_off: bool = False,
+) -> dict[str, Any]:
+    if tariff not in (1, 2, 3, 4):
+        raise InputError(f"office: tariff is 1, 2, 3 or 4, not {tariff!r}")
+    if spot_prices is not None and tariff not in _SPOT:
+        raise InputError("office: spot_prices needs tariff 3 or 4")
+    price: Any = {"generator": "spot", **_SPOT[tariff]} if tariff in _SPOT else 0.1566
+    if spot_prices is not None:
+        price = spot_prices if hasattr(spot_prices, "keys") else {"file": str(spot_prices)}
+    charges = [{"kind": "energy", "price": price}]
+    if tariff not in _SPOT if yearly_demand is None else yearly_demand:
+        charges.append({"kind": "demand", "name": "yearly demand", "price": YEARLY_DEMAND_PRICE, "period": "year"})
+    if tariff == 2:
+        charges.append({"kind": "demand", "name": "monthly demand", "price": 3.0})
+    chp = {"electric_kw": 5.5, "heat_kw": 12.5, "efficiency": 0.27, "upkeep_per_kwh": 0.037, "on_off": chp_on_off}
+    site = {
+        "tariff": "utility",
+        "load": {
+            "generator": "building",
+            "base_kw": 29.0,
+            "peak_kw": 57.0,
+            "day_off_share": 0.05,
+            "weather_kw": 3.5,
+            "noise_kw": 2.5,
+        },
+        "pv": {"kwp": 20.0},
+        "heat": {
+            "demand": {"generator": "space_heat", "kw_per_kelvin": 7.5},
+            "gas_price": 0.06,
+            "boilers": [{"heat_kw": 90.0}, {"heat_kw": 210.0}],
+            "chp": [chp, dict(chp)],
+            "solar": {"kwp": 20.0},
+        },
+    }
+    if fleet_kwh:
+        # As in the paper, the fleet is one battery.
+        site["fleet"] = {
+            "chargers": 1,
+            "charger_kw": 0.12267 * fleet_kwh,
+            "discharge_kw": 0.12267 * fleet_kwh,
+            "efficiency": 0.954,
+            "self_discharge_per_hour": 0.001,
+            "soc_min": 0.2,
+            "soc_max": 0.9,
+            "wear_per_kwh": 0.027,
+            "wear_on": "throughput",
+            "value_per_kwh": 0.378 if tariff == 4 else 0.236,
+            "value_on": "meter",
+            "sessions": {
+                "generator": "commuters",
+                "vehicle": {"capacity_kwh": fleet_kwh},
+                "arrival": "08:00",
+                "departure": "17:00",
+                "soc_arrival": 0.7525,
+                "soc_required": 0.3475,
+                "summer_soc_arrival": 0.7197,
+                "summer_soc_required": 0.3803,
+            },
+        }
+    return {
+        "timezone": "Europe/Berlin",
+        "currency": "EUR",
+        "start": "2009-01-01",
+        "end": "2010-01-01",
+        "step": "1h",
+        "episode": "month",
+        "weather": {"preset": "mannheim", "shift_days": 14},
+        "tariffs": {"utility": {"charges": charges}},
+        "sites": {"office": site},
+    }

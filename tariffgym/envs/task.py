@@ -1,0 +1,84 @@
+"""What the single, vector and multi-agent environments share: a scenario, and how it is controlled and rewarded."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from tariffgym.envs.catalogue import ScenarioLike, resolve
+from tariffgym.errors import InputError
+from tariffgym.model import kernel
+from tariffgym.model.episode import SPLITS, Episode, Episodes
+from tariffgym.model.observe import SEE_DEVICES, SEE_METERS, observation_names
+from tariffgym.model.records import BASELINE, State
+from tariffgym.model.simulator import Simulator, step_costs, without_devices
+from tariffgym.params import check_choice, suggestion
+
+_CONTROLS = {"devices": (kernel.DEVICES, SEE_DEVICES), "meter": (kernel.LEVERS, SEE_METERS)}
+# Seeds that nobody chose lie above those that people type, so training does not stumble on an evaluation's episodes.
+_DRAWN_SEEDS = (2**32, 2**62)
+
+
+class Task:
+    """Spaces, names and episodes for one choice of `control`, `reward` and `split`."""
+
+    def __init__(
+        self, scenario: ScenarioLike | Episodes | None, control: str, reward: str, split: str, **changes: Any
+    ) -> None:
+        check_choice("control", control, _CONTROLS)
+        check_choice("reward", reward, ("cost", "saving"))
+        check_choice("split", split, SPLITS)
+        self.episodes = scenario if isinstance(scenario, Episodes) else Episodes(resolve(scenario, **changes))
+        self.control, self.reward, self.split = control, reward, split
+        self.mode, self.view = _CONTROLS[control]
+        template = self.episodes.any_template(split)
+        self.action_names = tuple(template.action_names if control == "devices" else template.lever_names)
+        self.observation_names = tuple(observation_names(template, self.view))
+        # About what moving all the devices for an hour is worth, from declared sizes alone.
+        self.reward_scale = 1.0 if reward == "cost" else 10 / float(template.state.meters["span_kw"].sum())
+
+    def spaces(self) -> tuple[Box, Box]:
+        """Of observations and of actions."""
+        seen, acted = len(self.observation_names), len(self.action_names)
+        return Box(-1.0, 1.0, (seen,), np.float32), Box(-1.0, 1.0, (acted,), np.float32)
+
+    def draw(self, seed: int | None, rng: np.random.Generator, options: dict[str, Any] | None = None) -> Episode:
+        for key in (options or {}).keys() - {"start"}:
+            raise InputError(f"unknown reset option {key!r}; {suggestion(key, ['start'])}")
+        seed = int(rng.integers(*_DRAWN_SEEDS)) if seed is None else seed
+        return self.episodes.draw(seed, self.split, (options or {}).get("start"))
+
+    def baseline(self, episode: Episode) -> np.ndarray:
+        """What is added to each step's reward. No action changes it."""
+        return step_costs(without_devices(episode.state))
+
+    def initial(self, episode: Episode) -> State:
+        if self.reward == "cost":
+            return episode.state
+        series, head = episode.state.series.copy(), episode.state.head.copy()
+        series[BASELINE], head["reward_scale"] = self.baseline(episode), self.reward_scale
+        return episode.state._replace(series=series, head=head)
+
+    def simulator(self, episodes: list[Episode]) -> Simulator:
+        """A batch at its first observation."""
+        simulator = Simulator([self.initial(episode) for episode in episodes], self.view, len(self.observation_names))
+        simulator.run(self.mode, steps=0)
+        return simulator
+
+    def wrong_shape(self, action: Any, expected: tuple[int, ...]) -> InputError:
+        return InputError(
+            f"the action has shape {np.shape(action)}, but control={self.control!r} here takes shape {expected}"
+        )
+
+
+def reset_info(episode: Episode) -> dict[str, Any]:
+    return {"start": episode.template.start.isoformat(), "seed": episode.seed}
+
+
+def final_info(episode: Episode, simulator: Simulator, index: int = 0) -> dict[str, Any]:
+    return {
+        "cost": float(simulator.cost[index]),
+        "costs": simulator.costs(index),
+        "impossible_stays": len(episode.shortfalls_kwh),
+        "shortfall_kwh": float(episode.shortfalls_kwh.sum()),
+    }

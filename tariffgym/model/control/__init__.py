@@ -1,0 +1,1 @@
+"""Compiled controllers: they turn a few numbers, or none, into an action for every device."""

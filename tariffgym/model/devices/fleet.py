@@ -1,0 +1,215 @@
+"""A site's chargers, and the stays of the cars that use them. The physics is in storage.py."""
+
+import heapq
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from tariffgym.data.generators.clock import Clock
+from tariffgym.data.generators.commuters import MAX_CHARGERS, Commuters, Visits
+from tariffgym.data.generators.draw import Draw
+from tariffgym.data.sessions import clean_sessions, read_sessions
+from tariffgym.errors import InputError
+from tariffgym.model.devices.storage import STAY, Cells
+from tariffgym.model.layout import Layout, Place
+from tariffgym.model.profiles import source_tag
+from tariffgym.params import Efficiency, FilePath, NonNegative, Params, Positive
+
+
+class Logged(Params):
+    """Stays with dates of their own. `shift_days` moves them, so that a log can meet a load from another year."""
+
+    shift_days: int = 0
+
+    @property
+    def label(self) -> str:
+        return "the table of stays"
+
+    def read(self, timezone: str) -> pd.DataFrame:
+        raise NotImplementedError
+
+    @cached_property
+    def _by_zone(self) -> dict[str, pd.DataFrame]:
+        return {}
+
+    def table(self, timezone: Any) -> pd.DataFrame:
+        zone = str(timezone)
+        if zone not in self._by_zone:
+            table = self.read(zone)
+            if self.shift_days:
+                # By the wall clock, so that people still arrive at eight.
+                wall = table["arrival"].dt.tz_convert(zone).dt.tz_localize(None) + pd.Timedelta(days=self.shift_days)
+                arrival = wall.dt.tz_localize(zone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
+                table = table.assign(arrival=arrival, departure=arrival + (table["departure"] - table["arrival"]))
+            self._by_zone[zone] = table
+        return self._by_zone[zone]
+
+    def check_covers(self, start: pd.Timestamp, end: pd.Timestamp) -> None:
+        table = self.table(start.tz)
+        if len(table) and not ((table["arrival"] < end) & (table["departure"] > start)).any():
+            raise InputError(
+                f"{self.label} has stays from {table['arrival'].min():%Y-%m-%d} to {table['departure'].max():%Y-%m-%d}, "
+                f"none within {start:%Y-%m-%d} to {end:%Y-%m-%d}; change start and end, or set shift_days"
+            )
+
+
+class SessionsFile(Logged):
+    """The arguments of `read_sessions`."""
+
+    file: FilePath
+    timezone: str | None = None
+    arrival: str | None = None
+    departure: str | None = None
+    energy: str | None = None
+    dayfirst: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    @property
+    def label(self) -> str:
+        return str(self.file)
+
+    def read(self, timezone: str) -> pd.DataFrame:
+        options = self.model_dump(exclude={"file", "shift_days"}, exclude_none=True)
+        return read_sessions(self.file, **{"timezone": timezone, **options})
+
+
+class SessionsData(Logged):
+    data: pd.DataFrame
+
+    def read(self, timezone: str) -> pd.DataFrame:
+        return clean_sessions(self.data, timezone)
+
+
+def _spelled_out(value: Any) -> Any:
+    value = {"data": value} if isinstance(value, pd.DataFrame) else value
+    if not isinstance(value, dict | Logged | Commuters) or source_tag(value) not in ("<file>", "<data>", "<commuters>"):
+        raise ValueError('expected { file = "stays.csv" } or { generator = "commuters" }')
+    return value
+
+
+Sessions = Annotated[
+    Annotated[SessionsFile, Tag("<file>")]
+    | Annotated[SessionsData, Tag("<data>")]
+    | Annotated[Commuters, Tag("<commuters>")],
+    Discriminator(source_tag),
+    BeforeValidator(_spelled_out),
+]
+
+
+class Fleet(Cells):
+    """A car draws the lesser of its own power and the charger's. `discharge_kw = 0` makes the chargers one-way."""
+
+    chargers: int = Field(ge=0, le=MAX_CHARGERS)
+    charger_kw: Positive
+    discharge_kw: NonNegative = 0.0
+    efficiency: Efficiency = 0.93
+    value_per_kwh: NonNegative = 0.0
+    wear_on: Literal["discharge", "throughput"] = "discharge"
+    value_on: Literal["battery", "meter"] = "battery"
+    sessions: Sessions
+
+    @model_validator(mode="after")
+    def _enough_chargers(self) -> "Fleet":
+        if isinstance(self.sessions, Commuters) and (self.sessions.vehicles or 0) > self.chargers:
+            raise ValueError(f"{self.sessions.vehicles} vehicles need as many chargers, not {self.chargers}")
+        return self
+
+    def describe(self, layout: Layout, place: Place) -> None:
+        efficiency, throughput = self.efficiency, self.wear_on == "throughput"
+        valued = efficiency if self.value_on == "battery" else 1.0
+        fields = {
+            "meter": place.meter,
+            "car": True,
+            "efficiency": efficiency,
+            "keep": self.keep(layout.clock.dt),
+            "wear_in": self.wear_per_kwh * throughput,
+            "wear_out": self.wear_per_kwh / (1.0 if throughput else efficiency),
+            "value_in": self.value_per_kwh * valued,
+            "value_out": self.value_per_kwh / valued,
+        }
+        layout.arrivals.append(Arrivals(self, place.name, len(layout.records["stores"])))
+        for number in range(1, self.chargers + 1):
+            layout.add("stores", f"{place.name}/charger{number}", **fields)
+        cars = self.sessions.vehicle if isinstance(self.sessions, Commuters) else ()
+        typical_kw = 0.15 * np.mean([car.capacity_kwh for car in cars]) if cars else 2.0
+        layout.flexible_kw[place.meter] += self.chargers * min(self.charger_kw, float(typical_kw))
+
+
+@dataclass
+class Arrivals:
+    """Turns a fleet's sessions into the stays of an episode."""
+
+    fleet: Fleet
+    site: str
+    first_store: int
+
+    def stays(self, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
+        """The stays, and the kWh by which each impossible promise falls short."""
+        fleet, clock = self.fleet, draw.clock
+        if isinstance(fleet.sessions, Commuters):
+            visits = fleet.sessions.sample(draw, self.site, fleet.chargers)
+        else:
+            visits = clock.memo(("visits", self.site), lambda: self._logged(clock))
+        capacity, steps = visits.capacity_kwh, np.maximum(visits.end - visits.start, 0)
+        energy, wanted = capacity * visits.soc_arrival, capacity * visits.soc_required
+        high = np.maximum(capacity * fleet.soc_max, energy)
+        charge_kw = np.fmin(visits.charge_kw, fleet.charger_kw)
+        gain, keep = charge_kw * (fleet.efficiency * clock.dt), fleet.keep(clock.dt)
+        if keep == 1:
+            reachable = energy + gain * steps
+        else:
+            fleet.check_leak(high, charge_kw, clock.dt, f"a car at {self.site}")
+            reachable = energy * keep**steps + gain * (1 - keep**steps) / (1 - keep)
+        need = np.minimum(wanted, np.minimum(high, reachable))
+        stays = np.empty(len(steps), STAY)
+        stays["store"], stays["start"], stays["end"] = self.first_store + visits.charger, visits.start, visits.end
+        stays["capacity"], stays["energy"], stays["high"], stays["need"] = capacity, energy, high, need
+        stays["low"], stays["charge_kw"] = np.minimum(capacity * fleet.soc_min, energy), charge_kw
+        stays["discharge_kw"] = np.fmin(visits.discharge_kw, fleet.discharge_kw)
+        short = wanted - need
+        return stays if steps.all() else stays[steps > 0], short[short > 1e-9]
+
+    def _logged(self, clock: Clock) -> Visits:
+        fleet, log = self.fleet, self.fleet.sessions
+        assert isinstance(log, Logged)
+        table = log.table(clock.index.tz)
+        table = table[(table["departure"] > clock.index[0]) & (table["arrival"] < clock.index[-1] + clock.step)]
+        arrives, leaves = (((table[end] - clock.index[0]) / clock.step).to_numpy() for end in ("arrival", "departure"))
+        start = np.clip(np.ceil(arrives), 0, clock.steps).astype(int)
+        end = np.clip(np.floor(leaves), 0, clock.steps).astype(int)
+        # A log of energy alone gives a battery that arrives empty and is full with what was delivered.
+        sized = table["capacity_kwh"].notna().to_numpy()
+        delivered = table["energy_kwh"].to_numpy() * fleet.efficiency
+        capacity = np.where(sized, table["capacity_kwh"], np.maximum(delivered, 1e-12) / fleet.soc_max)
+        soc = np.where(sized, table["soc_arrival"], 0.0)
+        required = np.where(sized, table["soc_required"], fleet.soc_max)
+        # A stay that the episode's edge cuts is owed its share of the charge.
+        inside = (np.minimum(leaves, clock.steps) - np.maximum(arrives, 0)) / np.maximum(leaves - arrives, 1e-9)
+        required = np.where((inside < 1) & (required > soc), soc + inside * (required - soc), required)
+
+        charger, free = np.zeros(len(table), int), list(range(fleet.chargers))
+        busy: list[tuple[int, int]] = []
+        for stay in np.flatnonzero(end > start):
+            while busy and busy[0][0] <= start[stay]:
+                heapq.heappush(free, heapq.heappop(busy)[1])
+            if not free:
+                most = int(
+                    np.cumsum(
+                        np.bincount(start, end > start, clock.steps + 1)
+                        - np.bincount(end, end > start, clock.steps + 1)
+                    ).max()
+                )
+                raise InputError(
+                    f"{log.label}: the car that arrives at {table['arrival'].iloc[stay]:%Y-%m-%d %H:%M} finds all "
+                    f"{fleet.chargers} chargers taken; this episode needs chargers = {most}"
+                )
+            charger[stay] = heapq.heappop(free)
+            heapq.heappush(busy, (end[stay], charger[stay]))
+        powers = table["charger_kw"].to_numpy(), table["discharge_kw"].to_numpy()
+        order = np.argsort(charger, kind="stable")
+        return Visits(*(column[order] for column in (charger, start, end, capacity, soc, required, *powers)))

@@ -1,0 +1,171 @@
+"""Episodes: a scenario's windows of dates, their split, and the draw of one from a seed."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+from math import gcd
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from tariffgym.data.generators.clock import Clock, local_midnight
+from tariffgym.errors import InputError
+from tariffgym.model.devices.fleet import Logged
+from tariffgym.model.devices.storage import link
+from tariffgym.model.profiles import GapError, Measured
+from tariffgym.model.records import State
+from tariffgym.model.scenario import Scenario
+from tariffgym.model.template import Template
+from tariffgym.params import check_choice
+
+Split = Literal["all", "train", "test"]
+SPLITS = ("all", "train", "test")
+Window = tuple[date, date]
+_TEMPLATE_CACHE_BYTES = 500_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    """One draw of a scenario, as plain arrays. Nothing changes it: a simulator works on a copy."""
+
+    template: Template
+    seed: int
+    state: State
+    outlooks: dict[int, np.ndarray]
+    shortfalls_kwh: np.ndarray
+    """What each car that was promised the impossible will lack despite best effort."""
+
+    @property
+    def clock(self) -> Clock:
+        return self.template.clock
+
+    @property
+    def steps(self) -> int:
+        return self.template.clock.steps
+
+    def without_data(self) -> "Episode":
+        """Its dates, seed and shortfalls, for a batch that holds the data itself."""
+        return Episode(self.template, self.seed, self.template.state, {}, self.shortfalls_kwh)
+
+    def fingerprint(self) -> str:
+        """A hash of all that decides the episode's costs."""
+        digest = hashlib.sha256()
+        for array in self.state:
+            # Field by field, as the padding between them is undefined.
+            for column in [array[name] for name in array.dtype.names] if array.dtype.names else [array]:
+                digest.update(repr(column.shape).encode() + np.ascontiguousarray(column).tobytes())
+        return digest.hexdigest()
+
+
+def dated_sources(value: Any, place: str = "") -> Iterator[tuple[str, Measured | Logged]]:
+    """Every file or pandas object in a scenario, with its place there."""
+    if isinstance(value, Measured | Logged):
+        yield place, value
+    elif isinstance(value, BaseModel):
+        yield from dated_sources({name: getattr(value, name) for name in type(value).model_fields}, place)
+    elif isinstance(value, dict | tuple):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from dated_sources(item, f"{place}[{key}]" if isinstance(key, int) else f"{place}.{key}".lstrip("."))
+
+
+class Episodes:
+    """The episodes of a scenario. Splits have disjoint seeds, and disjoint dates wherever data is measured."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._templates: dict[Window, Template] = {}
+        sources = [source for _, source in dated_sources(scenario)]
+        for source in sources:
+            source.check_covers(*(local_midnight(day, scenario.timezone) for day in (scenario.start, scenario.end)))
+        every = self._cut(scenario.start, scenario.end)
+        self._ranges = dict.fromkeys(SPLITS, (scenario.start, scenario.end))
+        if sources or scenario.test_from:
+            test_from = scenario.test_from or every[-max(len(every) // 4, 1)][0]
+            self._ranges |= {"train": (scenario.start, test_from), "test": (test_from, scenario.end)}
+        self.windows = {split: self._cut(*dates) for split, dates in self._ranges.items()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_templates": {}}
+
+    @property
+    def split_by_date(self) -> bool:
+        return self._ranges["train"] != self._ranges["test"]
+
+    @cached_property
+    def seeded(self) -> bool:
+        """Whether two seeds can give different episodes on the same dates."""
+        start = self.any_template("all").start
+        return self.draw(0, "all", start).fingerprint() != self.draw(1, "all", start).fingerprint()
+
+    def _after(self, start: date, end: date) -> date:
+        """Where the episode that begins on `start` ends."""
+        match self.scenario.episode:
+            case "day" | "week":
+                stop = start + timedelta(days=1 if self.scenario.episode == "day" else 7)
+            case "month":
+                stop = date(start.year + start.month // 12, start.month % 12 + 1, 1)
+            case "year":
+                stop = date(start.year + 1, 1, 1)
+            case _:
+                stop = end
+        return min(stop, end)
+
+    def _cut(self, start: date, end: date) -> list[Window]:
+        windows = []
+        while start < end:
+            windows.append((start, start := self._after(start, end)))
+        if self.scenario.episode == "week" and len(windows) > 1 and (end - windows[-1][0]).days < 7:
+            windows.pop()
+        return windows
+
+    def template(self, window: Window) -> Template:
+        if window not in self._templates:
+            template = Template(self.scenario, *window)
+            if (len(self._templates) + 1) * template.state.series.nbytes > _TEMPLATE_CACHE_BYTES:
+                self._templates.clear()
+            self._templates[window] = template
+        return self._templates[window]
+
+    def any_template(self, split: str) -> Template:
+        """For names and sizes, which all windows share. A gap in one window's data does not stand in the way."""
+        first = self.window(0, split)
+        for window in self.windows[split][1:]:
+            try:
+                return self.template(first)
+            except GapError:
+                first = window
+        return self.template(first)
+
+    def window(self, seed: int, split: str, start: Any = None) -> Window:
+        """Consecutive seeds visit every window in turn, spread over the dates."""
+        check_choice("split", split, SPLITS)
+        windows, (first, end) = self.windows[split], self._ranges[split]
+        if not windows:
+            raise InputError("the scenario has no training episodes; give it more dates or a later test_from")
+        if start is None:
+            stride = next(n for n in range(round(0.382 * len(windows)), 2 * len(windows)) if gcd(n, len(windows)) == 1)
+            return windows[seed * stride % len(windows)]
+        try:
+            day = pd.Timestamp(start).date()
+        except (ValueError, TypeError) as error:
+            raise InputError(f'start {start!r} is not a date; write it like "2019-05-01"') from error
+        if not first <= day < end:
+            raise InputError(f"start {day} is outside the {split!r} split, which runs from {first} up to {end}")
+        return day, self._after(day, end)
+
+    def draw(self, seed: int, split: str = "all", start: Any = None) -> Episode:
+        template = self.template(self.window(seed, split, start))
+        draw = template.draw((SPLITS.index(split), seed, template.start.toordinal()))
+        series, outlooks = template.complete(draw)
+        state, short = template.state._replace(series=series), np.zeros(0)
+        if template.layout.arrivals:
+            parts = zip(*(cars.stays(draw) for cars in template.layout.arrivals), strict=True)
+            stays, short = (part[0] if len(part) == 1 else np.concatenate(part, dtype=part[0].dtype) for part in parts)
+            state = state._replace(stays=stays)
+        state = state._replace(stores=state.stores.copy())
+        link(state.stores, state.stays)
+        return Episode(template, seed, state, outlooks, short)

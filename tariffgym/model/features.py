@@ -1,0 +1,74 @@
+"""The rows that a root meter's operator observes, and their scales. All come from declared sizes and the past."""
+
+import numpy as np
+
+from tariffgym.model.devices.sources import PV
+from tariffgym.model.records import State
+from tariffgym.model.tariffs.blocks import PEAK, TOP_DAYS
+
+
+def _ahead_max(values: np.ndarray, steps: int) -> np.ndarray:
+    """The largest of each value and those after it, `steps` in all."""
+    result, width = values.copy(), 1
+    while width < min(steps, len(values)):
+        shift = min(width, steps - width)
+        result[:-shift] = np.maximum(result[:-shift], result[shift:])
+        width += shift
+    return result
+
+
+class Root:
+    """`references` are stand-ins for the episode's series that hold none of its future; they may be NaN."""
+
+    def __init__(self, state: State, index: int, references: list[np.ndarray]) -> None:
+        self.meter = meter = state.meters[index].copy()
+        self.per_day = int(state.head["per_day"])
+        series = state.series
+        nets = np.array([reference[meter["net"]] for reference in references])
+        solar = state.sources["meter"][state.sources["kind"] == PV]
+        has_pv = (state.meters["root"][solar] == index).any()
+        self.exports = bool(has_pv if np.isnan(nets).all() else (nets < 0).mean() > 0.02)
+
+        prices = np.abs(references[0][meter["buy"]])
+        usual = abs(series[meter["buy"], 0]) if np.isnan(prices).all() else np.nanmean(prices)
+        state.meters["price_scale"][index] = usual or 0.1
+
+        # Steps under the same peak charges share a reference level: their usual peak, or the contract if higher.
+        group, floor = np.zeros(series.shape[1], np.int64), np.full(series.shape[1], np.inf)
+        for number, block in enumerate(state.blocks[meter["first_block"] : meter["end_block"]], start=1):
+            if block["kind"] in (PEAK, TOP_DAYS) and block["prices"].any():
+                steps = block["start"] + np.flatnonzero(series[block["mask"], block["start"] : block["stop"]])
+                group[steps] = group[steps] * 1_000_003 % (2**40) + number
+                floor[steps] = np.minimum(floor[steps], block["floor"])
+        self.without_past = []
+        for label in np.unique(group[group > 0]):
+            steps = np.flatnonzero(group == label)
+            peak = np.fmax.reduce(nets[:, steps], axis=1).mean()
+            series[meter["reference"], steps] = np.fmax(peak, floor[steps[0]])
+            if np.isnan(peak):
+                self.without_past.append((steps, floor[steps[0]]))
+
+    def derive(self, series: np.ndarray, outlook: np.ndarray | float, prices: bool) -> None:
+        meter = self.meter
+        series[meter["outlook"]] = outlook
+        series[meter["outlook_max"]] = _ahead_max(series[meter["outlook"]], self.per_day // 2)
+        for steps, floor in self.without_past:
+            series[meter["reference"], steps] = np.maximum(np.maximum.accumulate(series[meter["net"], steps]), floor)
+        if prices:
+            self._prices(series)
+
+    def _prices(self, series: np.ndarray) -> None:
+        """The lowest and the mean price of the next 24 hours, as far as they are published."""
+        meter, now = self.meter, np.arange(series.shape[1])
+        buy, known = series[meter["buy"]], series[meter["known"]]
+        worth = buy
+        if self.exports and not meter["net_metering"]:
+            worth = np.minimum(buy, series[meter["sell"]])
+        cheapest, total = worth.copy(), np.zeros(len(now))
+        for hour in range(24):
+            ahead = now + hour * self.per_day // 24
+            # An hour that is not published yet is taken to be like the day before.
+            ahead = np.where(ahead < known, ahead, np.where(ahead >= self.per_day, ahead - self.per_day, now))
+            np.minimum(cheapest, worth[ahead], out=cheapest)
+            total += buy[ahead]
+        series[meter["cheapest"]], series[meter["mean_price"]] = cheapest, total / 24

@@ -1,0 +1,93 @@
+"""What all compiled code shares: the decorator, the records of an episode and of a meter, and the parts of a cost."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numba import njit
+
+Record = Any
+"""One element of a structured array. Compiled code reads and writes its fields as attributes."""
+
+F = TypeVar("F", bound=Callable[..., Any])
+# The step allocates nothing, so Numba's reference counting is switched off: it would cost more than the physics.
+OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy"}
+
+
+def compiled(function: F) -> F:
+    """Compile a part of the step, which only other compiled code calls."""
+    return njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+
+
+def record(integers: str, floats: str, **arrays: int) -> np.dtype:
+    """A structured type from the names of its fields."""
+    fields: list[Any] = [(name, "i4") for name in integers.split()] + [(name, "f8") for name in floats.split()]
+    return np.dtype(fields + [(name, "f8", (size,)) for name, size in arrays.items()], align=True)
+
+
+BILL_PARTS = ("energy", "export", "demand", "fixed", "minimum", "tax")
+OTHER_PARTS = ("fuel", "upkeep", "wear", "discomfort", "cold_water", "unmet_heat", "shed", "over_limit", "car_energy")
+PARTS = BILL_PARTS + OTHER_PARTS
+ENERGY, EXPORT, DEMAND, FIXED, MINIMUM, TAX = range(len(BILL_PARTS))
+FUEL, UPKEEP, WEAR, DISCOMFORT, COLD_WATER, UNMET_HEAT, SHED, OVER_LIMIT, CAR_ENERGY = range(TAX + 1, len(PARTS))
+
+# The first rows of every episode's series.
+ZERO, BASELINE, MIDNIGHT, DAY_SIN, DAY_COS, YEAR_SIN, YEAR_COS, DAY_OFF = range(8)
+
+RANKS = 48
+HEAD = record("t steps per_day levers fresh cars", "dt reward_scale step_cost cost", costs=len(PARTS), ranks=RANKS)
+"""The clock and the money of one episode. `cars` counts those plugged in; `ranks` is the dispatcher's scratch space."""
+
+LEVERS = ("charge_below", "discharge_above", "heat_below", "start_below", "reserve", "setback")
+METER = record(
+    # Children precede their parent. A field named after a series holds the number of its row.
+    "parent root load buy sell fixed first_block end_block billed peaked net_metering "
+    # Only a root has these: its stores, what its operator observes, and where its levers are in an action (or -1).
+    "first_store end_store known net outlook outlook_max reference cheapest mean_price " + " ".join(LEVERS),
+    "power cost tax import_limit export_limit limit_price paid_kw span_kw price_scale",
+)
+"""`paid_kw` is the level up to which this step's power adds nothing to a peak charge."""
+
+
+class State(NamedTuple):
+    """Everything that the step reads and writes. In a batch, each array has one more axis in front."""
+
+    head: Any
+    series: np.ndarray
+    meters: np.ndarray
+    blocks: np.ndarray
+    stays: np.ndarray
+    stores: np.ndarray
+    sources: np.ndarray
+    heats: np.ndarray
+    tanks: np.ndarray
+    houses: np.ndarray
+    appliances: np.ndarray
+
+
+DEVICES = ("stores", "sources", "tanks", "houses", "appliances")
+"""The arrays of `State` whose records take an action each, in the order of the actions."""
+
+
+def device(integers: str, floats: str) -> np.dtype:
+    """A device's record. `power` and `level` (a charge or a temperature) are those of the last step, for the trace."""
+    return record(f"meter action {integers}", f"power level {floats}")
+
+
+@compiled
+def pay(head: Record, meter: Record, part: int, amount: float) -> None:
+    """Book a cost of the current step."""
+    head.costs[part] += amount
+    head.step_cost += amount
+    meter.cost += amount
+
+
+@compiled
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@compiled
+def squash(value: float) -> float:
+    """The real line onto (-1, 1): how powers and prices are observed, and how grid levels are chosen."""
+    return value / (1.0 + abs(value))
