@@ -143,6 +143,10 @@ def _in_order(
 def _row_lengths(utc: np.ndarray, step: int | None, ending: bool, report: Report) -> np.ndarray:
     """How long each row lasts; a single length if they all last the same."""
     if step is not None:
+        if len(utc) > 2 and (shortest := int(np.diff(utc).min())) > 1.1 * step:
+            raise report.error(
+                f"its stamps are {step_text(shortest)} apart or more, not step={step_text(step)!r}; leave out step="
+            )
         return np.array([step])
     if len(utc) < 2:
         raise report.error("has a single stamp, which does not show how long it lasts; give step=, such as '1h'")
@@ -187,7 +191,7 @@ def _slots(starts: np.ndarray, step: int, lines: np.ndarray, report: Report) -> 
             "or average irregular readings over a fixed step first",
             lines[bad.argmax()],
         )
-    report.warn(f"moved {count(np.count_nonzero(error), 'stamp')} by up to {error.max()} s onto even steps")
+    report.warn(f"moved {count(int((error > 0).sum()), 'stamp')} by up to {error.max()} s onto even steps")
     return first + int(slots[0]) * step, slots - slots[0]
 
 

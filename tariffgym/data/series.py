@@ -155,6 +155,7 @@ def _read(
     from tariffgym.data.parsing.daily_rows import unfold_days
     from tariffgym.data.parsing.formats import check_choices, load_table
     from tariffgym.data.parsing.numbers import parse_numbers
+    from tariffgym.data.parsing.table import release_memory
     from tariffgym.data.parsing.time_columns import find_time_columns
 
     check_choices(report, stamps=stamps, dayfirst=dayfirst, decimal=decimal)
@@ -172,6 +173,7 @@ def _read(
     values = np.column_stack([parse_numbers(table, name, decimal) for name in names])
     lines, length, home = table.lines, length or table.step, table.zone
     del table  # the text of a large file outweighs everything that follows
+    release_memory()
 
     utc, zone, ending = timeline.to_utc(clock, ~np.isnan(values).all(axis=1), lines, zone, home, report)
     del clock

@@ -33,9 +33,11 @@ _PRICE = re.compile(
 _ANY_PRICE = re.compile(rf"(?:[a-z]{{3}})?{_PER}(?P<prefix>[kmg]?)wh", re.I)
 PRICE_WORD = re.compile(r"pric(?:e|ing)|preis|prix|precio|prezzo|preço|prijs|pris(?![a-z])|hinta|cena|\blmp\b", re.I)
 _ELECTRIC = re.compile(
-    r"(?i:(?<![^\W\d])(?:[kmg]?w(?:[ ·.*-]?h)?|(?:kilo|mega)?watts?(?:[ -]?hours?)?)(?![^\W\d]))"
+    r"(?i:(?<![^\W\d])(?:[kmg]?w(?:[ ·.*-]?h(?:rs?|s)?)?|(?:kilo ?|mega ?)?watts?(?:[ -]?hours?)?)(?![^\W\d]))"
     r"|(?<=[a-z]{2})(?:kWh?|K[Ww][Hh]?|MWh?)(?![a-z])|(?<![A-Za-z])k[wW]h(?=[A-Z])|(?<=[a-z]{3})Wh?$"
 )
+# "Consumption / kWh" is how physicists write energy, so a slash alone does not make a price.
+_PRICED_PER = re.compile(r"(?:(?i:\b(?:per|pro|par|por)|(?:cost|rate|tariff?|kosten)\s*/)|\b[A-Z]{3}/)\s*$")
 _PER_PEAK = re.compile(rf"{_PER}kw[pc]?(?![a-z])", re.I)
 _PER_HOUR = re.compile(r"\s*/\s*h(?![a-z])", re.I)
 _PER_OTHER = re.compile(r"\s*/\s*(?:m|km|k|sq|ft|o)(?![a-z])|/ ", re.I)  # W/m², Wh/km, "w/o"
@@ -45,6 +47,7 @@ _LITRES = re.compile(r"(?:^|[(\[]|\s(?=lit))(l|lit(?:re|er)s?)(?:\s*/\s*(h|min))
 def find_unit(label: str) -> Unit | None:
     """The unit that a header states, as in "Load (kW)", "Consumo_kWh" or "Day-ahead Price [EUR/MWh]"."""
     label = label[:300].replace("_", " ").strip()
+    label = re.sub(r"((?:^|[(\[/] ?)[mg]|\bk) (?=wh?\b)", r"\1", label, flags=re.I)  # "K Wh" is not Wh
     priced = PRICE_WORD.search(label) is not None
     match = _PRICE.search(label)
     # "CT kWh" and "P kWh" are meter channels, so a bare space stands for "per" only after a price or a currency.
@@ -69,7 +72,7 @@ def _electric(label: str, priced: bool) -> Unit | None:
             return None
         word = match[0].lower()
         divisor, energy = _PER_KILO["" if word[0] == "w" else word[0]], "h" in word
-        if priced and energy:
+        if energy and (priced or _PRICED_PER.search(before)):
             return Unit(f"per {match[0]}", "price", 1 / divisor)
         if per := _PER_PEAK.match(after):
             return Unit(match[0] + per[0], "yield", divisor, energy)
@@ -83,7 +86,7 @@ def whole_unit(text: str) -> Unit | None:
     """The unit, if `text` is one and nothing more."""
     text = text.strip("()[] ").replace("_", " ")
     unit = find_unit(text)
-    if unit and unit.text == text:
+    if unit and unit.text.replace(" ", "") == text.replace(" ", ""):
         return unit
     if match := _ANY_PRICE.fullmatch(text):
         return Unit(text, "price", 1 / _PER_KILO[match["prefix"].lower()])

@@ -128,4 +128,6 @@ def builtin_weather(name: str) -> Weather:
     """
     if name not in BUILTIN_WEATHER:
         raise InputError(f"there is no built-in weather {name!r}; use one of {', '.join(BUILTIN_WEATHER)}, or a file")
-    return Weather(**weather_files.builtin(name) | {"name": name})
+    fields = weather_files.builtin(name)
+    fields["name"] = name
+    return Weather(**fields)

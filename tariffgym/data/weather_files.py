@@ -66,9 +66,11 @@ def _epw(lines: list[str]) -> tuple[pd.DataFrame, pd.DatetimeIndex, dict[str, An
     # A leap year has room for every date, whichever years the months come from.
     data, meta = read_epw(_buffer([line.rstrip(",") for line in lines]), coerce_year=2020)
     place = _place(meta, meta["TZ"])
-    if stated := re.search(r"Irradiance Time Offset \(h\): ?(-?[\d.]+)", "\n".join(lines[:8])):
-        # PVGIS writes UTC hours whatever zone the header names, and counts the offset from the hour's end.
-        place |= {"utc_offset_h": 0.0, "sun_offset_h": float(stated[1]) % 1}
+    header = "\n".join(lines[:8])
+    stated = re.search(r"Irradiance Time Offset \(h\): ?(-?[\d.]+)", header)
+    if stated or (meta["city"] == "unknown" and "Weather Analytics - Sensor Point System" in header):
+        # PVGIS writes the UTC hours of its CSV whatever zone the header names, and counts the offset from their ends.
+        place |= {"utc_offset_h": 0.0, "sun_offset_h": float(stated[1]) % 1 if stated else 0.0}
     return data, data.index, place
 
 
@@ -100,9 +102,11 @@ def _pvgis(lines: list[str]) -> tuple[pd.DataFrame, pd.DatetimeIndex, dict[str, 
 
 
 def _one_year(columns: dict[str, pd.Series], starts: pd.DatetimeIndex, report: Report) -> dict[str, np.ndarray]:
+    if starts.hasnans:
+        raise report.error("is cut short, or has rows with no time; download it again")
     usual = ~((starts.month == 2) & (starts.day == 29))
     starts = starts[usual]
-    hours = np.asarray((starts.dayofyear - 1 - (starts.is_leap_year & (starts.month > 2))) * 24 + starts.hour)
+    hours = np.asarray((starts.day_of_year - 1 - (starts.is_leap_year & (starts.month > 2))) * 24 + starts.hour)
     if len(hours) != len(_YEAR) or len(np.unique(hours)) != len(hours):
         raise report.error(
             f"has {len(hours):,} rows for {len(np.unique(hours)):,} hours; each of a year's 8,760 is needed once"
@@ -124,9 +128,9 @@ def _one_year(columns: dict[str, pd.Series], starts: pd.DatetimeIndex, report: R
 
 def sun_position(latitude: float, longitude: float, hours_after_utc: float) -> tuple[np.ndarray, np.ndarray]:
     """The sun's apparent zenith and azimuth in degrees, that long after each UTC hour of the year."""
-    from pvlib.solarposition import ephemeris
+    from pvlib.solarposition import get_solarposition
 
-    sun = ephemeris(_YEAR.tz_localize("UTC") + pd.Timedelta(hours=hours_after_utc), latitude, longitude)
+    sun = get_solarposition(_YEAR.tz_localize("UTC") + pd.Timedelta(hours=hours_after_utc), latitude, longitude)
     return sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
 
 

@@ -69,7 +69,7 @@ def choose(table: Table, times: set[str], wanted: str | None, unit: Unit | None,
 def _is_aside(table: Table, name: str) -> bool:
     """Whether a column of numbers is an identifier, a row count or a measure of something else."""
     sample = table.sample(name)
-    if all(cell.isdigit() for cell in sample):
+    if all(cell.isdecimal() for cell in sample):
         rising = (
             len(sample) > 1
             and sample[0] in ("0", "1")
@@ -141,9 +141,8 @@ def settle_unit(
         )
     # Hour by hour, kW and kWh are the same numbers.
     unit = Unit("per kWh", "price") if PRICE_WORD.search(name) else Unit("kW", "power")
-    report.warn(
-        f"no unit is stated, so the hourly values were read as {'prices ' * (unit.quantity == 'price')}{unit.text} (unit= settles this)"
-    )
+    taken = "prices per kWh" if unit.quantity == "price" else "kW"
+    report.warn(f"no unit is stated, so the hourly values were read as {taken} (unit= settles this)")
     return unit
 
 

@@ -50,7 +50,7 @@ def unfold_days(table: Table) -> Table:
 
 def _short(table: Table, width: int) -> np.ndarray:
     """Which days end an hour early."""
-    return table.blank("value").reshape(-1, width)[:, width * 23 // 25 :].all(axis=1)
+    return np.asarray(table.blank("value").reshape(-1, width)[:, width * 23 // 25 :].all(axis=1))
 
 
 def _is_label(table: Table, name: str) -> bool:

@@ -37,7 +37,7 @@ def drop_untimed_extras(table: Table, data: list[str]) -> Table:
         size -= 1
     table = _without(table, np.arange(len(table.lines)) < size)
     apart = np.diff(table.lines)
-    if len(apart) and (holes := apart > apart.min()).any():
+    if len(apart) and (holes := apart > (apart.min() if len(apart) > 2 else 1)).any():  # double spacing is no hole
         line = table.lines[holes.argmax()] + 1
         if len(table.columns) == 1:
             raise table.report.error("is empty; write NaN there if a value is missing, or else delete it", line)
@@ -45,7 +45,7 @@ def drop_untimed_extras(table: Table, data: list[str]) -> Table:
     return table
 
 
-def is_summary(table: Table, row: int) -> bool:
+def is_summary(table: Table, row: int | np.integer) -> bool:
     return any(words.mentions(table.cell(name, row), words.TOTAL) for name in list(table.columns)[:10])
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice, pairwise, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -57,58 +57,53 @@ def _width(cells: list[str]) -> int:
 def find_header(rows: list[list[str]], report: Report) -> tuple[int, int, list[str]]:
     """Where the header starts, where the data starts, and the columns' names."""
     kinds = [[kind(cell) for cell in cells[:60]] for cells in rows]
-    shapes = [_shape(row) for row in kinds]
-    tally = Counter(shape for shape in shapes if shape)
-    if not tally:
-        raise report.error("has no rows of dates or numbers; is this the right file?")
-    # Dated rows are the data even where a long preamble of numbers outnumbers them.
-    dated = Counter(
-        shape for shape, row in zip(shapes, kinds, strict=True) if "date" in row and len(set(row) - {""}) > 1
-    )
-    if sum(dated.values()) > 2 or (dated and len(rows) < 30 and shapes[-1] in dated):
-        tally = dated
-    shape = max(reversed(tally), key=lambda key: tally[key])
-    assert shape is not None
-    data = [n for n, found in enumerate(shapes) if found == shape]
-    key = shape[1]
+    data, key = _data_rows(kinds, report)
+    dated = kinds[data[0]][key] == "date"
     used = Counter(position for n in data for position, found in enumerate(kinds[n]) if found in ("number", "date"))
-    needed = {position for position, times in used.items() if 2 * times >= len(data)}
-    wanted = (needed - {key}) or needed
+    wanted = {position for position, times in used.items() if 2 * times >= len(data) and position != key} or {key}
 
     def labels(n: int) -> bool:
         """Whether a row names the data columns, and holds no data."""
         return any(_at(kinds[n], position) == "text" for position in wanted) and not {"date", "number"} & set(kinds[n])
 
-    # A line of the preamble can look like data, but then the real header is still to come.
+    def names_time(n: int) -> bool:
+        return dated and _at(kinds[n], key) == "text" and words.mentions(rows[n][key], words.TIME)
+
+    # Lines of a preamble can look like data, but then the real header is still to come.
     first = data[0]
-    for n in range(first + 1, min(data[-1], first + 30)):
-        earlier = sum(row < n for row in data)
-        news = rows[n] not in rows[:n] and all(_at(kinds[n], position) == "text" for position in wanted)
-        if (
-            labels(n)
-            and news
-            and earlier <= 8
-            and not any(labels(m) and _above(m, data) for m in range(n) if earlier > 2)
-        ):
-            first = next(row for row in data if row > n)
+    for count_before, (before, after) in enumerate(pairwise(data[:9]), 1):
+        alike = first > 0 and labels(first - 1) and kinds[first] == kinds[after]
+        headers = [n for n in range(before + 1, after) if labels(n) and rows[n] not in rows[:n]]
+        if any(not alike or (names_time(n) and count_before <= 2) for n in headers):
+            first = after
 
     above = [n for n in range(first) if any(_at(rows[n], position) for position in wanted)]
     # Meters are often named by numbers, and the columns of a day by times.
-    named = [n for n in above if labels(n) or (shape[0] == "date" and _names_time(_at(rows[n], key)))]
-    if not named and above and shape[0] == "date" and above[-1] == first - 1:
-        named = [n for n in above[-1:] if not any(map(str.isdigit, _at(rows[n], key)))]
+    named = [n for n in above if labels(n) or (names_time(n) and n == above[-1])]
+    if not named and dated and above[-1:] == [first - 1] and not any(map(str.isdigit, _at(rows[first - 1], key))):
+        named = [first - 1]
     if not named:
+        first -= dated and above[-1:] == [first - 1]  # a damaged first row is to be refused, not skipped
         return first, first, [""] * max(_width(rows[n]) for n in data)
     header = named[-1]
     names = rows[header]
-    if len(named) > 1 and named[-2] == header - 1 and _is_unit_row(names, rows[header - 1]):
+    if named[-2:-1] == [header - 1] and _is_unit_row(names, rows[header - 1]):
         pairs = zip_longest(rows[header - 1], names, fillvalue="")
-        return header - 1, header + 1, [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
+        names = [f"{name} ({unit.strip('()[]')})" if unit.lower() not in MISSING else name for name, unit in pairs]
+        return header - 1, header + 1, names
     return header, header + 1, names[: max(_width(names), *(min(_width(rows[n]), len(names)) for n in data))]
 
 
-def _above(row: int, data: list[int]) -> bool:
-    return row + 1 == data[0]
+def _data_rows(kinds: list[list[str]], report: Report) -> tuple[list[int], int]:
+    """The rows of the commonest shape, and the position of their first date, or else of their first number."""
+    shapes = {n: shape for n, row in enumerate(kinds) if (shape := _shape(row))}
+    if not shapes:
+        raise report.error("has no rows of dates or numbers; is this the right file?")
+    # Dated readings are the data even where a long preamble or footer of numbers outnumbers them.
+    readings = [shape for n, shape in shapes.items() if {"date", "number"} <= set(kinds[n])]
+    tally = Counter(readings if len(readings) > 2 or 8 * len(readings) > len(shapes) else shapes.values())
+    usual = max(reversed(tally), key=lambda shape: tally[shape])
+    return [n for n, shape in shapes.items() if shape == usual], usual[1]
 
 
 def _shape(kinds: list[str]) -> tuple[str, int] | None:
@@ -118,10 +113,6 @@ def _shape(kinds: list[str]) -> tuple[str, int] | None:
 
 def _at(cells: list[str], position: int) -> str:
     return cells[position] if position < len(cells) else ""
-
-
-def _names_time(cell: str) -> bool:
-    return kind(cell) == "text" and len(words.words(cell)) <= 3 and words.mentions(cell, words.TIME) and ":" not in cell
 
 
 def _is_unit_row(cells: list[str], above: list[str]) -> bool:

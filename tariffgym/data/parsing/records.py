@@ -20,7 +20,7 @@ def read_records(content: bytes, report: Report) -> Table:
         except json.JSONDecodeError as error:
             if error.msg != "Extra data" or not content.partition(b"\n")[0].rstrip().endswith(b"}"):
                 raise
-            document = json.loads(b"[" + b",\n".join(filter(bytes.strip, content.splitlines())) + b"]")
+            document = json.loads(b"[" + b",\n".join(line for line in content.splitlines() if line.strip()) + b"]")
     except json.JSONDecodeError as error:
         raise report.error(f"is not valid JSON ({error.msg}); correct it, or download it again", error.lineno) from None
     except (RecursionError, ValueError):
@@ -43,7 +43,7 @@ def frame_table(frame: pd.DataFrame, report: Report) -> Table:
     """A frame's rows are numbered by position, from 0."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
-    check_size(*frame.shape, report)
+    check_size(len(frame), len(frame.columns), report)
     columns = [
         _column(column.astype(object).where(column.notna(), None).tolist())
         if column.dtype.kind not in "Mf"

@@ -16,6 +16,7 @@ from tariffgym.data.parsing.dates import RANGE_END, classify, parse_cell
 from tariffgym.data.parsing.numbers import is_number, parse_numbers
 from tariffgym.data.parsing.table import Table
 from tariffgym.data.report import quote
+from tariffgym.data.units import find_unit
 from tariffgym.data.zones import DAY, HOUR, abbreviation_offset
 
 NONE = np.iinfo(np.int32).min
@@ -42,7 +43,8 @@ def stamp_kind(table: Table, name: str, *, timely: bool = False) -> str:
     if not sample:
         return ""
     numbers = 2 * sum(map(is_number, sample)) > len(sample)
-    if numbers and not (timely or words.mentions(name, words.TIME | words.START | words.END)):
+    timely = timely or words.mentions(name, words.TIME) or set(words.words(name) or [""]) <= words.START | words.END
+    if numbers and (not timely or find_unit(name)):
         # Twelve digits that spell a minute are no reading.
         return "datetime" if all(len(cell) >= 12 and classify(cell) for cell in sample) else ""
     kinds = [kind for kind in map(classify, sample) if kind]

@@ -41,6 +41,8 @@ def find_stay_columns(
     table: Table, arrival: str | None = None, departure: str | None = None, energy: str | None = None
 ) -> StayColumns:
     plain = {"".join(words.words(name)): name for name in table.columns}
+    # A unit may follow one of our names in brackets.
+    plain = {"".join(words.words(re.sub(r"[(\[].*", "", name))): name for name in table.columns} | plain
     numbers = {key: plain[flat] for key in (*BATTERY, *LIMITS) if (flat := key.replace("_", "")) in plain}
     own = all(key in numbers for key in BATTERY)
     times = _time(table, "arrival", arrival), _time(table, "departure", departure)

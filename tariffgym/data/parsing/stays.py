@@ -132,7 +132,7 @@ def _times(
         ledger.changes.append((overnight, "a departure earlier in the day than the arrival is on the next day"))
 
     home = table.zone or file_zone(table)
-    utc = []
+    utc: list[np.ndarray] = []
     for names, wall, offset in zip(roles.values(), walls, offsets, strict=True):
         naive = (offset == NONE) & ledger.kept
         times = wall - np.where(offset == NONE, 0, offset)

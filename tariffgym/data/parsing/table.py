@@ -75,6 +75,11 @@ def is_text(column: pa.ChunkedArray) -> bool:
     return bool(pa.types.is_string(column.type))
 
 
+def release_memory() -> None:
+    """Arrow keeps what it has freed for itself, where NumPy cannot use it."""
+    pa.default_memory_pool().release_unused()
+
+
 def check_size(rows: int, columns: int, report: Report) -> None:
     for size, limit, what in (
         (rows, limits.MAX_ROWS, "rows"),

@@ -76,13 +76,8 @@ def read_clock(
     rows = slice(None) if stamped.all() else stamped
     days, seconds, offsets = days[rows], stamps.seconds[rows], stamps.offsets[rows]
     clock = Clock(days * DAY + seconds, zone=columns.zone)
-    if (aware := offsets != NONE).all():
-        clock.offsets = offsets
-    elif aware.any():
-        odd = (aware != aware[0]).argmax()
-        raise report.error(
-            "some stamps have an offset from UTC and others have none; write all alike", table.lines[odd]
-        )
+    check_span(clock.wall, table.lines, report)
+    clock.offsets = _offsets(table, clock.wall, offsets, columns.zone or zone)
 
     said = marks or ("start" if stamps.ranges else columns.marks)
     if numbers is not None:
@@ -91,9 +86,8 @@ def read_clock(
         clock.ending = (said or "end") == "end"
         if not said and (days[seconds == 0] <= days.min()).any():
             clock.ending = False  # 00:00 to 24:00 are instants, not the ends of a day's intervals
-    check_span(clock.wall, table.lines, report)
-    if clock.ending and clock.offsets is None and (seconds % 60 == 59).all():
-        clock.wall += 1  # 00:00:00 to 00:59:59
+    if clock.ending and (seconds % 60 == 59).all():  # the last second or minute that belongs to the interval
+        clock.wall += 1
     elif clock.ending and (seconds % 300 == 240).all():
         clock.wall += 60
     if not said and not clock.ending and not clock.period:
@@ -101,6 +95,19 @@ def read_clock(
     elif clock.ending:
         report.note("stamps mark the end of each interval")
     return table, clock
+
+
+def _offsets(table: Table, wall: np.ndarray, offsets: np.ndarray, zone: tzinfo | None) -> np.ndarray | None:
+    """The stamps' offsets from UTC, or None if they are clock times."""
+    aware = offsets != NONE
+    if aware.all():
+        return offsets
+    # Some files name the zone only around a clock change.
+    utc = wall[aware] - offsets[aware]
+    if aware.any() and (zone is None or (Changes.of(zone, utc).offset(utc) != offsets[aware]).any()):
+        problem = "some stamps have an offset from UTC and others have none; write all alike, or give their timezone="
+        raise table.report.error(problem, table.lines[(aware != aware[0]).argmax()])
+    return None
 
 
 def _runs_to_midnight(clock: Clock, home: tzinfo | None, report: Report) -> bool:
@@ -214,8 +221,9 @@ def to_utc(
             problem = f"its day in {source} does not have that many hours; correct it, or check timezone="
             raise report.error(problem, lines[(beyond & has_value).argmax()])
         return np.where(beyond, NO_TIME, utc), zone or source, False
-    utc, source = localise(clock.wall, has_value, source, clock.ending, report)
-    return utc, zone or source, clock.ending
+    ending = clock.ending or clock.days is not None  # hour 1 is the hour that ends at 01:00
+    utc, source = localise(clock.wall + clock.period, has_value, source, ending, report)
+    return utc, zone or source, ending
 
 
 def _counts_elapsed_time(clock: Clock, days: np.ndarray, zone: tzinfo | None) -> bool:

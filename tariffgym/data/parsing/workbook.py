@@ -63,7 +63,7 @@ def _choose_sheet(book: Any, wanted: str | None, report: Report) -> Any:
         for title, sheet in sheets.items()
         if sheet.sheet_state == "visible"
     }
-    for needed, least in (({"date", "number"}, 2), ({"number"}, 1)):
+    for needed, least in (({"date", "number"}, 2), ({"number"}, 2), ({"number"}, 1)):
         found = [title for title, rows in kinds.items() if sum(needed <= row for row in rows) >= least]
         if len(found) == 1:
             report.note(f"read sheet {quote(found[0])}")
