@@ -1,6 +1,7 @@
 """Bytes and text from a user's file, whatever saved it."""
 
 import codecs
+import io
 import os
 import re
 import stat
@@ -24,6 +25,7 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "is an old (.xls) or password-protected workbook; save it as .xlsx or CSV",
     b"%PDF": "is a PDF document; export the data as CSV",
 }
+_PIECE = 2**20
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
 
 
@@ -72,14 +74,43 @@ def to_utf8(content: bytes, encoding: str | None, report: Report) -> bytes:
             raise report.error(problem)
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(content)
-    if encoding is not None or not content.isascii():
-        content = _decode(content, encoding, report).lstrip("\ufeff").encode()
-    content = content.rstrip(b"\x00\x1a")  # padding, and DOS's end-of-file mark
+    try:
+        content = _recode(content, encoding or "utf-8", "strict")
+    except (LookupError, TypeError):
+        raise report.error(f"encoding={encoding!r} is not known; try 'utf-8' or 'cp1252'") from None
+    except UnicodeError as error:
+        if encoding is not None:
+            problem = f"is not valid {encoding}; correct encoding=, or save the file as UTF-8"
+            raise report.error(problem, getattr(error, "line", None)) from None
+        guess = _legacy_code_page(content)
+        report.warn(f"not UTF-8, so read as {guess} (if names look wrong, give encoding= or save the file as UTF-8)")
+        content = _recode(content, guess, "replace")
     if b"\x00" in content:
         raise report.error("is not a text file (it holds NUL bytes); export the data again, as CSV")
-    if b"\r" in content:
-        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content
+
+
+class _Undecodable(UnicodeError):
+    def __init__(self, line: int) -> None:
+        self.line = line
+
+
+def _recode(content: bytes, encoding: str, errors: str) -> bytes:
+    """Work a piece at a time, so that a large file is in memory twice at most."""
+    "".encode(encoding)  # refuses codecs that are not for text, such as "zlib"
+    decoder, result, held = codecs.getincrementaldecoder(encoding)(errors), io.BytesIO(), ""
+    for at in range(0, len(content), _PIECE):
+        last = at + _PIECE >= len(content)
+        try:
+            text = held + decoder.decode(content[at : at + _PIECE], last)
+        except UnicodeDecodeError as error:
+            raise _Undecodable(content.count(b"\n", 0, at + error.start) + 1) from None
+        text = text if at else text.lstrip("\ufeff")
+        # The end of a file may be padded, or have DOS's mark. The end of a piece may be half of a line's end.
+        whole = text.rstrip("\x00\x1a") if last else text[:-2] + text[-2:].rstrip("\r")
+        held = text[len(whole) :]
+        result.write(whole.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").encode(errors="replace"))
+    return result.getvalue()
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -88,20 +119,6 @@ def _unmarked_utf16(content: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 > min(even, odd) * 4:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
-
-
-def _decode(content: bytes, encoding: str | None, report: Report) -> str:
-    try:
-        return content.decode(encoding or "utf-8")
-    except (LookupError, TypeError):
-        raise report.error(f"encoding={encoding!r} is not known; try 'utf-8' or 'cp1252'") from None
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            line = content.count(b"\n", 0, error.start) + 1
-            raise report.error(f"is not valid {encoding}; correct encoding=, or save the file as UTF-8", line) from None
-    guess = _legacy_code_page(content)
-    report.warn(f"not UTF-8, so read as {guess} (if names look wrong, give encoding= or save the file as UTF-8)")
-    return content.decode(guess, errors="replace")
 
 
 def _legacy_code_page(content: bytes) -> str:

@@ -26,6 +26,8 @@ def parse(text: str, report: Report) -> dict[str, Any]:
             f"is over {_MAX_CHARACTERS // 10**6} MB, far more than one year of hours; use a typical year"
         )
     lines = [line.strip() for line in text.split("\n") if line.strip(" \t,;")]
+    if not text.lstrip().startswith("{"):
+        lines = _with_commas(lines)
     head = "\n".join(lines[:3])
     if re.match(r'"?LOCATION\b', head, re.I):
         name, reader = "EPW", _epw
@@ -42,10 +44,19 @@ def parse(text: str, report: Report) -> dict[str, Any]:
         columns = {key: pd.to_numeric(data[column], errors="coerce") for key, column in _PVLIB_NAMES.items()}
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError, csv.Error) as error:
         raise report.error(
-            f"is not a complete {name} file ({quote(error)}); use it as it was downloaded, with all its hours, "
-            "commas between the columns and points in the numbers"
+            f"is not a complete {name} file ({quote(error)}); use it as it was downloaded, with all its hours"
         ) from error
     return {"name": Path(report.source).stem} | place | _one_year(columns, starts, report)
+
+
+def _with_commas(lines: list[str]) -> list[str]:
+    """Undo a spreadsheet's saving with semicolons or tabs, and decimal commas."""
+    lines = [line for line in lines[:1] if not re.match('"?sep=', line)] + lines[1:]
+    middle = lines[len(lines) // 2] if lines else ""
+    for separator in ";\t":
+        if middle.count(separator) > 4:
+            return [re.sub(r"(?<=\d),(?=\d)", ".", line).replace(separator, ",") for line in lines]
+    return lines
 
 
 def _place(meta: dict[str, Any], utc_offset_h: float) -> dict[str, Any]:

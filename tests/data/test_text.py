@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from tariffgym.data import limits
+from tariffgym.data import limits, text
 from tariffgym.data.text import read_text
 from tariffgym.errors import DataWarning, InputError
 
@@ -18,13 +18,13 @@ def test_unicode_and_line_ends(file, encoding, newline):
 
 
 @pytest.mark.parametrize(
-    ("text", "encoding"), [(TEXT, "cp1252"), ("Дата и время;Потребление энергии за час\n", "cp1251")]
+    ("content", "encoding"), [(TEXT, "cp1252"), ("Дата и время;Потребление энергии за час\n", "cp1251")]
 )
-def test_a_legacy_code_page_is_reported_unless_named(file, text, encoding):
-    path = file(text, encoding=encoding)
+def test_a_legacy_code_page_is_reported_unless_named(file, content, encoding):
+    path = file(content, encoding=encoding)
     with pytest.warns(DataWarning, match=encoding):
-        assert read_text(path) == text
-    assert read_text(path, encoding) == text
+        assert read_text(path) == content
+    assert read_text(path, encoding) == content
 
 
 def test_what_cannot_be_read_is_named(file, tmp_path):
@@ -55,3 +55,10 @@ def test_importing_the_readers_loads_no_parser():
         "print({'pvlib', 'openpyxl', 'charset_normalizer', 'defusedxml', 'tariffgym.data.parsing'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("piece", [4, 5, 6, 7])
+@pytest.mark.parametrize("newline", ["\r\n", "\r\r\n", "\r"])
+def test_characters_and_line_ends_that_straddle_pieces(file, monkeypatch, piece, newline):
+    monkeypatch.setattr(text, "_PIECE", piece)
+    assert read_text(file((TEXT * 5).replace("\n", newline).encode("utf-8-sig"))) == TEXT * 5

@@ -56,6 +56,7 @@ def pvgis_json():
         (lambda: epw(LEAP_YEAR), 1, 0.5),
         (lambda: epw(comment="Irradiance Time Offset (h):-0.75"), 0, 0.25),
         (tmy3, 1, 0.5),
+        (lambda: tmy3().replace(",", ";").replace(".", ","), 1, 0.5),
         (pvgis_csv, 0, 0.25),
         (pvgis_json, 0, 0.25),
     ],

@@ -88,7 +88,10 @@ def _time(table: Table, role: str, wanted: str | None) -> list[str]:
             return dated if timed or not beside else [dated[0], beside[0]]
         if len(days := [name for name in table.columns if stamp_kind(table, name).startswith("date")]) == 1:
             return [days[0], group[0]]
-    raise table.report.error(f"has no column of {role} times; give {role}= one of {quote_all(list(table.columns))}")
+    raise table.report.error(
+        f"has no column of {role} times that can be read (such as 2024-01-31 13:00); give {role}= one of "
+        f"{quote_all(list(table.columns))}"
+    )
 
 
 def _energy(table: Table, lacking: list[str]) -> str:

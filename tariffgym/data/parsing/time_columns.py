@@ -94,7 +94,8 @@ def _variety(table: Table, name: str) -> int:
 
 def _is_count(table: Table, name: str) -> bool:
     sample = table.sample(name)
-    whole = sum(bool(re.fullmatch(r"\d{1,4}(?:[.,]0+)?", cell)) for cell in sample)
+    plain = [cell.replace(",", ".") for cell in sample if re.fullmatch(r"\d{1,4}(?:[.,]\d+)?(?:[eE]\+?\d\d?)?", cell)]
+    whole = sum(float(cell).is_integer() for cell in plain)
     return 2 * whole > len(sample) and find_unit(name) is None
 
 
