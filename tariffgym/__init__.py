@@ -20,6 +20,8 @@ _HOMES = {
     "Tariff": "model.tariffs.tariff",
     "read_urdb": "model.tariffs.tariff",
     "solve": "baselines.optimum",
+    "evaluate": "analysis.evaluation",
+    "load_policy": "agents.policy",
 }
 __all__ = list(_HOMES)
 

@@ -12,7 +12,7 @@ from tariffgym.model.episode import SPLITS, Episode, Episodes
 from tariffgym.model.observe import SEE_DEVICES, SEE_METERS, observation_names
 from tariffgym.model.records import BASELINE, State
 from tariffgym.model.simulator import Simulator, step_costs, without_devices
-from tariffgym.params import check_choice, suggestion
+from tariffgym.params import check_choice
 
 _CONTROLS = {"devices": (kernel.DEVICES, SEE_DEVICES), "meter": (kernel.LEVERS, SEE_METERS)}
 # Seeds that nobody chose lie above those that people type, so training does not stumble on an evaluation's episodes.
@@ -43,10 +43,11 @@ class Task:
         return Box(-1.0, 1.0, (seen,), np.float32), Box(-1.0, 1.0, (acted,), np.float32)
 
     def draw(self, seed: int | None, rng: np.random.Generator, options: dict[str, Any] | None = None) -> Episode:
-        for key in (options or {}).keys() - {"start"}:
-            raise InputError(f"unknown reset option {key!r}; {suggestion(key, ['start'])}")
+        options = options or {}
+        for key in options:
+            check_choice("reset option", key, ("start", "split"))
         seed = int(rng.integers(*_DRAWN_SEEDS)) if seed is None else seed
-        return self.episodes.draw(seed, self.split, (options or {}).get("start"))
+        return self.episodes.draw(seed, options.get("split", self.split), options.get("start"))
 
     def baseline(self, episode: Episode) -> np.ndarray:
         """What is added to each step's reward. No action changes it."""

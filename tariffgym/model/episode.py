@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 from math import gcd
@@ -34,6 +35,7 @@ class Episode:
 
     template: Template
     seed: int
+    split: str
     state: State
     outlooks: dict[int, np.ndarray]
     shortfalls_kwh: np.ndarray
@@ -49,7 +51,7 @@ class Episode:
 
     def without_data(self) -> "Episode":
         """Its dates, seed and shortfalls, for a batch that holds the data itself."""
-        return Episode(self.template, self.seed, self.template.state, {}, self.shortfalls_kwh)
+        return replace(self, state=self.template.state, outlooks={})
 
     def fingerprint(self) -> str:
         """A hash of all that decides the episode's costs."""
@@ -157,6 +159,19 @@ class Episodes:
             raise InputError(f"start {day} is outside the {split!r} split, which runs from {first} up to {end}")
         return day, self._after(day, end)
 
+    def seeds(self, split: str, count: int, first: int = 0) -> range:
+        """Seeds of `count` distinct episodes, or of as many as there are."""
+        windows = len(self.windows[split])
+        return range(first, first + (count if windows and self.seeded else min(count, windows)))
+
+    def training(self, count: int, first: int = 0) -> list[Episode]:
+        """Up to `count` training episodes; none if there are no training dates. Those with gaps are passed over."""
+        drawn = []
+        for seed in self.seeds("train", count, first):
+            with suppress(GapError):
+                drawn.append(self.draw(seed, "train"))
+        return drawn
+
     def draw(self, seed: int, split: str = "all", start: Any = None) -> Episode:
         template = self.template(self.window(seed, split, start))
         draw = template.draw((SPLITS.index(split), seed, template.start.toordinal()))
@@ -168,4 +183,4 @@ class Episodes:
             state = state._replace(stays=stays)
         state = state._replace(stores=state.stores.copy())
         link(state.stores, state.stays)
-        return Episode(template, seed, state, outlooks, short)
+        return Episode(template, seed, split, state, outlooks, short)

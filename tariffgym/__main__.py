@@ -1,0 +1,3 @@
+from tariffgym.cli.app import main
+
+main()

@@ -1,0 +1,86 @@
+"""The perfect-foresight optimum of an episode, with its certificate."""
+
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from tariffgym.baselines import decomposition
+from tariffgym.baselines.formulation import formulate
+from tariffgym.baselines.plain import solve_horizon, tolerance
+from tariffgym.baselines.solvers import with_cvxpy, with_highs
+from tariffgym.envs.env import unwrap
+from tariffgym.errors import InputError
+from tariffgym.model.episode import Episode
+from tariffgym.model.simulator import replay, started
+from tariffgym.model.trace import trace
+from tariffgym.params import check_choice
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`actions`, a float32 row for each step under `control="devices"`, cost `cost`. Nothing costs less than `bound`.
+
+    `status` is "optimal" if the gap asked for was reached, and "time limit" if the solver was stopped first.
+    """
+
+    cost: float
+    bound: float
+    status: str
+    method: str
+    actions: np.ndarray = field(repr=False)
+    _episode: Episode = field(repr=False)
+
+    @property
+    def gap(self) -> float:
+        """(cost − bound) / |cost|."""
+        return (self.cost - self.bound) / max(abs(self.cost), 1e-9)
+
+    @cached_property
+    def costs(self) -> dict[str, float]:
+        """The cost by part."""
+        return replay(self._episode.state, self.actions).costs()
+
+    @cached_property
+    def schedule(self) -> pd.DataFrame:
+        """The table that `env.unwrapped.trace()` would give after these actions."""
+        return trace(self._episode, self.actions)
+
+
+def solve_episode(
+    episode: Episode, method: str = "auto", gap: float | None = None, time_limit: float | None = None
+) -> Solution:
+    check_choice("method", method, ("auto", "reference"))
+    if (gap is not None and not gap >= 0) or (time_limit is not None and not time_limit > 0):
+        raise InputError("gap must not be negative, and time_limit must be a positive number of seconds")
+    state, plan = started(episode.state), None
+    if method == "auto" and decomposition.applies(state):
+        plan, method = decomposition.solve_fleet(state, time_limit), "decomposition"
+    if plan is None:
+        solver, method = (with_cvxpy, method) if method == "reference" else (with_highs, "plain")
+        plan = solve_horizon(formulate(state), gap, time_limit, solver)
+    cost = plan.bound if abs(plan.cost - plan.bound) <= tolerance(plan.cost) else plan.cost
+    status = "optimal" if plan.finished else "time limit"
+    solution = Solution(float(cost), float(plan.bound), status, method, plan.actions, episode)
+    if not plan.finished:
+        warnings.warn(f"the solver stopped at its time limit with a gap of {solution.gap:.3%}", stacklevel=3)
+    return solution
+
+
+def solve(
+    env: Any,
+    method: Literal["auto", "reference"] = "auto",
+    *,
+    gap: float | None = None,
+    time_limit: float | None = None,
+) -> Solution:
+    """The cheapest possible schedule for the whole of the episode that `env` was last reset to.
+
+    "auto" decomposes large fleets and otherwise calls HiGHS directly; "reference" is the plain program through cvxpy.
+    `gap` is the relative gap at which a MILP may stop: by default 0.1% with appliances or on/off devices, else none to
+    speak of. `time_limit` is in seconds: by default 60 for a MILP, and none for an LP.
+    """
+    return solve_episode(unwrap(env)._episode, method, gap, time_limit)

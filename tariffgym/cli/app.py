@@ -1,0 +1,45 @@
+"""The entry point. A user's mistake exits 2 with one message and no traceback."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import tariffgym
+from tariffgym.cli import bench, bill, init, inspect, solve
+from tariffgym.cli.common import note
+from tariffgym.errors import InputError, MissingExtraError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (bench.bench, solve.solve, init.init, inspect.inspect, bill.bill):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(tariffgym.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Score energy controllers against the cheapest possible electricity bill."""
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    note(f"note: {message}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="tariffgym")
+        except (InputError, MissingExtraError) as error:
+            note(f"error: {error}")
+            sys.exit(2)

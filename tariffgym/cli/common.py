@@ -1,0 +1,107 @@
+"""What the commands share. Results go to stdout; progress and notes to stderr."""
+
+import json
+import tomllib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from tariffgym.errors import InputError
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(help="A preset (campus, office, home, community, district, coalition) or a scenario file.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A preset's argument, or a path of keys such as sites.a.pv.kwp."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]
+
+# How to read a meter file: the arguments of read_series.
+UnitOption = Annotated[
+    str | None, typer.Option(help="kW, kWh, W, Wh, MW, MWh, or a price's, if the file does not say.")
+]
+TimezoneOption = Annotated[str | None, typer.Option(help="The zone of the file's clock times, such as Europe/Paris.")]
+ReadOption = Annotated[
+    list[str] | None,
+    typer.Option("--read", metavar="KEY=VALUE", help="Another argument of read_series, such as dayfirst=true."),
+]
+
+
+def _values(text: str) -> list[Any]:
+    """TOML values between commas; what is not TOML is a bare word."""
+    try:
+        return [str(value) if hasattr(value, "isoformat") else value for value in tomllib.loads(f"v = [{text}]")["v"]]
+    except tomllib.TOMLDecodeError:
+        return (
+            [value for word in text.split(",") for value in _values(word)] if "," in text.strip(",") else [text.strip()]
+        )
+
+
+def parse_grid(assignments: Iterable[str] | None) -> dict[str, list[Any]]:
+    grid = {}
+    for assignment in assignments or ():
+        key, _, text = assignment.partition("=")
+        if not key or not text.strip():
+            raise InputError(f"{assignment!r} is not KEY=VALUE; write it like vehicles=200")
+        grid[key.strip()] = _values(text)
+    return grid
+
+
+def parse_settings(assignments: Iterable[str] | None) -> dict[str, Any]:
+    grid = parse_grid(assignments)
+    for key, values in grid.items():
+        if len(values) != 1:
+            raise InputError(f"{key} has several values, which only `bench` takes; write a list as [1, 2]")
+    return {key: values[0] for key, values in grid.items()}
+
+
+def reading_options(read: Iterable[str] | None, **named: Any) -> dict[str, Any]:
+    """The arguments for `read_series` from --read and the named options."""
+    from tariffgym.model.profiles import SeriesFile
+    from tariffgym.params import check_choice
+
+    options = parse_settings(read) | {key: value for key, value in named.items() if value is not None}
+    for key in options:
+        check_choice("--read key", key, [name for name in SeriesFile.model_fields if name not in ("file", "scale")])
+    return options
+
+
+def note(text: str) -> None:
+    Console(stderr=True, soft_wrap=True).print(Text(text))
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False, default=str))
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], caption: str = "") -> None:
+    """The first column is text and the rest are numbers. Nothing in a cell is read as markup, or cut."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for position, name in enumerate(header):
+        table.add_column(Text(name), justify="right" if position else "left", no_wrap=True)
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console(width=1000)
+    for part in (Text(title), table, *([Text(caption)] if caption else ())):
+        console.print(part)
+
+
+def shown(value: float | None, spec: str = ",.2f") -> str:
+    return "–" if value is None else format(value, f"z{spec}")
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[..., None]]:
+    """Yields a function of (done, total, label=None)."""
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as progress:
+        task = progress.add_task(label, total=None)
+        yield lambda done, total, text=None: progress.update(task, completed=done, total=total, description=text)

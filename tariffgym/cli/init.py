@@ -1,0 +1,39 @@
+"""tariffgym init"""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tariffgym.cli.common import JsonOption, SetOption, parse_settings, print_json
+from tariffgym.errors import InputError
+
+
+def init(
+    preset: Annotated[str, typer.Argument(help="campus, office, home, community, district or coalition.")],
+    path: Annotated[Path | None, typer.Argument(help="The file to write. Default: PRESET.toml.")] = None,
+    settings: SetOption = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a preset as a scenario file to edit."""
+    import tomli_w
+
+    from tariffgym.envs.catalogue import preset_fields
+    from tariffgym.files import write_text
+    from tariffgym.model.scenario import parse_scenario
+
+    fields, path = preset_fields(preset, **parse_settings(settings)), path or Path(f"{preset}.toml")
+    parse_scenario(fields, preset)
+    if path.exists() and not force:
+        raise InputError(f"{path} exists; name another file, or add --force to replace it")
+    fields |= {key: date.fromisoformat(str(fields[key])) for key in ("start", "end")}
+    heading = (
+        f"# The {preset} preset of tariffgym. Its loads are generated stand-ins; docs/scenarios.md lists every key.\n"
+    )
+    write_text(path, heading + tomli_w.dumps(fields))
+    if as_json:
+        print_json({"format": 1, "path": str(path)})
+    else:
+        print(f"wrote {path}; try: tariffgym bench {path}")

@@ -1,0 +1,102 @@
+"""tariffgym inspect"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from tariffgym.cli.common import (
+    JsonOption,
+    ReadOption,
+    SetOption,
+    TimezoneOption,
+    UnitOption,
+    parse_settings,
+    print_json,
+    reading_options,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _series(series: "pd.Series") -> dict[str, Any]:
+    facts = dict(series.attrs["reading"])
+    if facts["quantity"] == "price":
+        return facts | {"mean": series.mean(), "lowest": series.min(), "highest": series.max()}
+    hours = (series.index[1] - series.index[0]).total_seconds() / 3600 if len(series) > 1 else 0
+    total, peak = ("total_kwh", "peak_kw") if facts["quantity"] == "power" else ("total", "peak")
+    return facts | {total: series.sum() * hours, peak: series.max()}
+
+
+def _scenario(name: str, settings: dict[str, Any]) -> dict[str, Any]:
+    from tariffgym.envs.catalogue import resolve
+    from tariffgym.errors import InputError
+    from tariffgym.model.episode import Episodes, dated_sources
+    from tariffgym.model.profiles import Measured
+
+    scenario, facts = resolve(name, **settings), {}
+    for place, source in dated_sources(scenario):
+        zone = scenario.timezone
+        facts[place] = (
+            _series(source.series(zone)) if isinstance(source, Measured) else source.table(zone).attrs["reading"]
+        )
+    if scenario.weather:
+        year = scenario.weather.year()
+        facts["weather"] = {"name": year.name, "ghi_kwh_m2": year.ghi.sum() / 1000, "mean_c": year.temp_air_c.mean()}
+    for key, tariff in scenario.tariffs.items():
+        charges = list(dict.fromkeys(charge.name or charge.kind for charge in tariff.charges))
+        facts[f"tariffs.{key}"] = {"charges": charges} | tariff.model_dump(include={"name", "metering", "not_billed"})
+    try:
+        episodes = Episodes(scenario)
+        template = episodes.any_template("all")
+    except InputError as error:
+        return facts | {"episodes": {"error": str(error)}}
+    facts["episodes"] = {"step": scenario.step, "devices": len(template.action_names), "levers": template.lever_names}
+    for split in ("train", "test"):
+        windows = episodes.windows[split]
+        facts["episodes"][split] = f"{len(windows)} from {windows[0][0]} up to {windows[-1][1]}" if windows else "none"
+    return facts
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "; ".join(map(_words, value[:5])) + (
+            f"; and {len(value) - 5} more (see --json)" if len(value) > 5 else ""
+        )
+    return f"{value:,.{2 if abs(value) >= 100 else 5}f}" if isinstance(value, float) else str(value)
+
+
+def inspect(
+    source: Annotated[str, typer.Argument(metavar="SCENARIO", help="A preset, a scenario file, or one data file.")],
+    column: Annotated[str | None, typer.Option(help="For a data file: which column.")] = None,
+    unit: UnitOption = None,
+    timezone: TimezoneOption = None,
+    read: ReadOption = None,
+    sessions: Annotated[bool, typer.Option("--sessions", help="The data file is a log of charging stays.")] = False,
+    settings: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Say how each file was understood: column, unit, zone, step, gaps, total and peak."""
+    from tariffgym.data.series import read_series
+    from tariffgym.data.sessions import read_sessions
+    from tariffgym.errors import InputError
+
+    suffix = Path(source).suffix.lower()
+    if suffix in ("", ".toml"):
+        facts = _scenario(source, parse_settings(settings))
+    elif sessions or suffix == ".json":
+        facts = {source: read_sessions(source, timezone).attrs["reading"]}
+    else:
+        facts = {
+            source: _series(read_series(source, **reading_options(read, column=column, unit=unit, timezone=timezone)))
+        }
+    if as_json:
+        print_json({"format": 1} | facts)
+    for place, table in () if as_json else facts.items():
+        print(place)
+        for key, value in table.items():
+            if value not in (None, [], ()):
+                print(f"  {key:<12} {_words(value)}")
+    if "error" in facts.get("episodes", {}):
+        raise InputError(facts["episodes"]["error"])

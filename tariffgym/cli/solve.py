@@ -1,0 +1,69 @@
+"""tariffgym solve"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tariffgym.cli.common import (
+    JsonOption,
+    ScenarioArgument,
+    SetOption,
+    parse_settings,
+    print_json,
+    print_table,
+    progress_bar,
+    shown,
+)
+
+
+def solve(
+    scenario: ScenarioArgument,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    start: Annotated[str | None, typer.Option(metavar="DATE", help="The episode's first day.")] = None,
+    split: Annotated[str, typer.Option(help="all, train or test.")] = "all",
+    settings: SetOption = None,
+    method: Annotated[str, typer.Option(help="auto, or reference for the plain program through cvxpy.")] = "auto",
+    gap: Annotated[float | None, typer.Option(help="The relative gap at which a MILP may stop.")] = None,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds. Default: 60 for a MILP.")] = None,
+    schedule: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the optimal schedule here.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Find one episode's cheapest possible schedule."""
+    from tariffgym.analysis.export import write_csv
+    from tariffgym.baselines.optimum import solve_episode
+    from tariffgym.envs.catalogue import resolve
+    from tariffgym.model import kernel
+    from tariffgym.model.episode import Episodes
+    from tariffgym.model.simulator import roll_out
+
+    episode = Episodes(resolve(scenario, **parse_settings(settings))).draw(seed, split, start)
+    with progress_bar("solving") as progress:
+        best = solve_episode(episode, method, gap, time_limit)
+        progress(1, 1)
+    habits = roll_out(episode.state, kernel.UNCONTROLLED)[0]
+    if schedule:
+        write_csv(best.schedule.reset_index(), schedule)
+    template, bounded = episode.template, best.bound > float("-inf")
+    result = {
+        "format": 1,
+        "start": template.start,
+        "end": template.end,
+        "seed": seed,
+        "cost": best.cost,
+        "bound": best.bound if bounded else None,
+        "gap": best.gap if bounded else None,
+        "status": best.status,
+        "uncontrolled": float(habits.cost[0]),
+        "costs": best.costs,
+        "impossible_stays": len(episode.shortfalls_kwh),
+    }
+    if as_json:
+        return print_json(result)
+    parts = [(part, cost, habits.costs()[part]) for part, cost in best.costs.items()]
+    rows = [(part, shown(a), shown(b)) for part, a, b in [*parts, ("cost", best.cost, habits.cost[0])] if a or b]
+    title = f"{scenario}: {template.start} up to {template.end}, seed {seed}, {template.scenario.currency}".rstrip(", ")
+    caption = f"{best.status}; bound {shown(best.bound)}, gap {shown(best.gap, '.4%')}"
+    if len(episode.shortfalls_kwh):
+        caption += f"; {len(episode.shortfalls_kwh)} stay(s) asked for more than was possible and get best effort"
+    print_table(title, ("", "optimum", "uncontrolled"), rows, caption)
