@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tariffgym.analysis.finished import drawn_prices
 from tariffgym.model.episode import Episode
 from tariffgym.model.tariffs import charges as c
 from tariffgym.model.tariffs.bill import Metered, by_month, columns
@@ -45,12 +46,7 @@ class Node:
 
         reference = scenario.meters[name].tariff
         tariff = scenario.tariffs[reference] if reference else Tariff()
-        rows = {source.name: source.row for source in layout.inputs}
-        self.drawn = {
-            id(charge): series[rows[key]]
-            for number, charge in enumerate(tariff.charges, start=1)
-            if (key := f"{name}/price {number}") in rows
-        }
+        self.drawn = {id(tariff.charges[place]): prices for place, prices in drawn_prices(episode, name).items()}
         # The network fee is a negative export price on which no tax is due.
         fees = (c.Export.model_validate({"price": -fee / (1 + tariff.tax)}),) if fee else ()
         changes = {"charges": tariff.charges + fees, "holidays": tariff.holidays or scenario.holidays}

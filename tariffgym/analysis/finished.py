@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tariffgym.baselines.optimum import Solution
@@ -29,3 +30,10 @@ def finished(source: Any) -> tuple[Episode, pd.DataFrame]:
             f"the episode is at step {len(table)} of {episode.steps}; step it to its end, or pass tg.solve(env)"
         )
     return episode, table
+
+
+def drawn_prices(episode: Episode, meter: str) -> dict[int, np.ndarray]:
+    """The price series of a meter's tariff in this episode, by the place of their charge."""
+    start = f"{meter}/price "
+    rows = {source.name: source.row for source in episode.template.layout.inputs if source.name.startswith(start)}
+    return {int(name.removeprefix(start)) - 1: episode.state.series[row] for name, row in rows.items()}
