@@ -8,6 +8,7 @@ import pandas as pd
 from gymnasium.error import ResetNeeded
 
 from tariffgym.envs.catalogue import ScenarioLike
+from tariffgym.envs.render import Screen
 from tariffgym.envs.task import Task, final_info, reset_info
 from tariffgym.errors import InputError
 from tariffgym.model.episode import Episode
@@ -42,6 +43,7 @@ class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
         self.reward_scale = task.reward_scale
         self._shape = (len(task.action_names),)
         self._drawn: Episode | None = None
+        self._screen: Screen | None = None
         self._t = self._steps = 0
 
     @property
@@ -76,6 +78,18 @@ class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
         self._t += 1
         info = final_info(self._episode, simulator) if ended else {}
         return simulator.seen[0].copy(), simulator.rewards.item(), ended, False, info
+
+    def render(self) -> Any:
+        """A picture as an array under `render_mode="rgb_array"`, or a few lines of text under "ansi"."""
+        if self.render_mode is None:
+            gym.logger.warn('there is nothing to render; make the environment with render_mode="rgb_array" or "ansi"')
+            return None
+        if self._screen is None or self._screen.episode is not self._episode:
+            self._screen = Screen(self._episode, self._task.mode)
+        return self._screen.show(self.render_mode, self._history, self._t)
+
+    def close(self) -> None:
+        self._screen = None
 
     def trace(self) -> pd.DataFrame:
         """The episode so far, a row for each step: costs, each meter's power, and each device's power and level."""
