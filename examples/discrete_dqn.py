@@ -1,0 +1,25 @@
+"""Train DQN on a grid of lever values and score it. Needs the `rl` extra.
+
+    python discrete_dqn.py [STEPS]
+
+The default number of steps only shows that the parts fit; learning takes many more.
+"""
+
+import sys
+
+import gymnasium as gym
+from stable_baselines3 import DQN
+
+import tariffgym as tg
+
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 2_000
+
+
+def make(split: str) -> gym.Env:
+    env = gym.make("tariffgym/OfficeMicrogrid-v0", control="meter", reward="saving", split=split)
+    return tg.DiscreteActions(env, values=5)  # Two levers with five values each: Discrete(25).
+
+
+model = DQN("MlpPolicy", make("train"), learning_rate=5e-4, buffer_size=100_000, target_update_interval=1_000, seed=0)
+model.learn(steps)
+print(tg.evaluate(make("test"), model, episodes=2))
