@@ -1,0 +1,36 @@
+"""The way to the PettingZoo environment. This module loads without PettingZoo."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+from tariffgym.envs.catalogue import ScenarioLike, resolve
+from tariffgym.envs.env import TariffEnv
+from tariffgym.errors import InputError, require
+from tariffgym.params import check_choice
+
+if TYPE_CHECKING:
+    from tariffgym.envs.multiagent import TariffParallelEnv
+
+
+def parallel_env(
+    scenario: ScenarioLike,
+    agents: Literal["sites", "chargers"] = "sites",
+    reward: Literal["shared", "own"] = "shared",
+    split: str = "all",
+    render_mode: str | None = None,
+    **changes: Any,
+) -> "TariffParallelEnv":
+    """A PettingZoo `ParallelEnv` on a preset's name, a file or a `Scenario`; see docs/ecosystem.md.
+
+    With `agents="sites"` each site runs its own devices. With "chargers" each charger is an agent, and its site runs
+    the other devices. A "shared" reward gives everyone minus the step's whole cost; with "own", each agent pays its
+    part of that cost. `changes` are a preset's arguments, as in `gym.make`.
+    """
+    require("pettingzoo", "multiagent")
+    from tariffgym.envs.multiagent import TariffParallelEnv
+
+    check_choice("kind of agents", agents, ("sites", "chargers"))
+    check_choice("multi-agent reward", reward, ("shared", "own"))
+    if changes.pop("control", "devices") != "devices":
+        raise InputError("the agents of parallel_env act on their own devices; leave out `control`")
+    joint = TariffEnv(resolve(scenario, **changes), split=split, render_mode=render_mode)
+    return TariffParallelEnv(joint, by_charger=agents == "chargers", own_bills=reward == "own")
