@@ -1,0 +1,19 @@
+"""Draw the peak day of a campus month: uncontrolled charging, the rule and the optimum against the contract."""
+
+import pandas as pd
+
+import tariffgym as tg
+from tariffgym.analysis.benchmark import run_benchmark
+
+# This is what `tariffgym bench` runs. `example` gives each agent's trace of the first episode, and the optimum's.
+_, traces = run_benchmark("campus", ["uncontrolled", "rule"], episodes=1, seed=1).example()
+figure = tg.plot_power(traces, contract_kw=16_000, day="peak")
+
+# The figure is plain Matplotlib: close in on the working day.
+midnight = traces["uncontrolled"]["campus/grid_kw"].idxmax().normalize()
+figure.axes[0].set(xlim=(midnight + pd.Timedelta(hours=7), midnight + pd.Timedelta(hours=19)), ylim=(14_500, None))
+figure.savefig("campus-peak-day.png", dpi=100)
+
+for name, trace in traces.items():
+    print(f"{name:>12}: peak {trace['campus/grid_kw'].max():,.0f} kW, cost {trace['cost'].sum():,.0f} CAD")
+print("wrote campus-peak-day.png")
