@@ -1,64 +1,68 @@
 """tariffgym bench"""
 
+import os
+import sys
+import tempfile
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from tariffgym.cli.common import (
-    JsonOption,
-    ScenarioArgument,
-    note,
-    parse_grid,
-    print_json,
-    print_table,
-    progress_bar,
-    shown,
-)
+from tariffgym.cli.common import JsonOption, ScenarioArgument, note, parse_grid, print_json, print_table, progress_bar
 from tariffgym.errors import InputError
+
+if TYPE_CHECKING:
+    from tariffgym.analysis.benchmark import Benchmark
 
 _DEFAULT_AGENTS = ["uncontrolled", "steady", "rule"]
 
 
-def _print_leaderboard(results: dict[str, Any]) -> None:
-    summary = list(results["summary"].values())
-    for setting in {repr(row["setting"]): row["setting"] for row in summary}.values():
-        mine = sorted((row for row in summary if row["setting"] == setting), key=lambda row: row["cost"])
-        entries = [entry for entry in results["episodes"] if entry["setting"] == setting and "error" not in entry]
-        bounds = [entry["bound"] for entry in entries]
-        rows = [["bound *", shown(None if None in bounds else sum(bounds) / len(bounds)), "", "", "", "", ""]]
-        for row in mine:
-            milliseconds = 1000 * row["seconds_per_decision"]
-            interval = "{:z.2f} to {:z.2f}".format(*row["interval"]) if row["interval"] else "–"
-            name = row["agent"] + " *" * row["sees_future"]
-            money = shown(row["cost"]), shown(row["regret"]), shown(row["gap"], ".2%")
-            rows.append([name, *money, shown(row["score"], ".3f"), interval, f"{milliseconds:.3g}"])
-        label = ", ".join([results["scenario"], *(f"{key}={value}" for key, value in setting.items())])
-        title = f"{label}: mean of {len(entries)} test episode(s), {results['currency']}".rstrip(", ")
-        header = "agent", "cost", "regret", "gap", "score", "95% interval", "ms/decision"
-        print_table(title, header, rows, "* sees the future. Score: the share of the possible saving that was won.")
+def _check_outputs(scenario: str, *paths: Path | None) -> None:
+    """Find a path that cannot be written before the run rather than after it."""
+    taken = [os.path.realpath(scenario)] if Path(scenario).is_file() else []
+    for path in filter(None, paths):
+        if os.path.realpath(path) in taken:
+            raise InputError(f"{path} is given twice; the scenario, the report and the CSV each need their own file")
+        taken.append(os.path.realpath(path))
+        try:
+            if path.exists() and not path.is_file():
+                raise InputError(f"{path} is a folder or a device; give a file's name")
+            tempfile.TemporaryFile(dir=next(folder for folder in path.absolute().parents if folder.exists())).close()
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror or error}; choose another place") from error
 
 
-def _report_trouble(results: dict[str, Any], asked: int) -> None:
-    entries = [entry for entry in results["episodes"] if "error" not in entry]
+def _print_results(results: dict[str, Any], as_json: bool, asked: int) -> None:
+    from tariffgym.analysis import leaderboard
+
+    if as_json:
+        print_json(results)
+    else:
+        for board in leaderboard.boards(results):
+            print_table(board.title, leaderboard.HEADER, board.rows(), leaderboard.CAPTION)
+    sys.stdout.flush()
     if (drawn := len({entry["seed"] for entry in results["episodes"]})) < asked:
         note(f"note: the data holds only {drawn} distinct test episode(s)")
-    if stays := sum(entry["impossible_stays"] for entry in entries):
-        kwh = sum(entry["shortfall_kwh"] for entry in entries)
-        note(f"note: {stays} stay(s) asked for more than was possible; at best effort they lack {kwh:,.1f} kWh in all")
-    if stopped := sum(entry["optimum"]["status"] != "optimal" for entry in entries):
-        note(f"note: the solver reached its time limit on {stopped} episode(s); their bounds hold but are loose")
-    for name, row in results["summary"].items():
-        if row["failed_solves"]:
-            note(f"note: {name} fell back to the rule after {row['failed_solves']} failed solve(s)")
-    causes: dict[tuple[str, str], int] = {}
-    for failure in results["failures"]:
-        cause = failure["agent"] or "episode", failure["error"]
-        causes[cause] = causes.get(cause, 0) + 1
-    for (agent, error), count in causes.items():
-        note(f"error: {agent} failed in {count} cell(s): {error}")
-    if causes:
-        raise typer.Exit(2 if all(failure["input"] for failure in results["failures"]) else 1)
+    for caveat in leaderboard.caveats(results):
+        note(f"note: {caveat}")
+    for failure in leaderboard.failures(results):
+        note(f"error: {failure}")
+
+
+def _write_files(benchmark: "Benchmark", csv: Path | None, report: Path | None) -> None:
+    """The CSV goes first, as the report plays an episode again and so has more ways to fail."""
+    if csv:
+        from tariffgym.analysis.export import results_table, write_csv
+
+        write_csv(results_table(benchmark.results), csv)
+        note(f"wrote {csv}")
+    if report:
+        from tariffgym.analysis.report import write_report
+
+        with progress_bar("report") as progress:
+            write_report(benchmark, report)
+            progress(1, 1)
+        note(f"wrote {report}")
 
 
 def bench(
@@ -82,6 +86,10 @@ def bench(
         Path | None, typer.Option(help="Where finished cells are kept. Default: ~/.cache/tariffgym.")
     ] = None,
     no_cache: Annotated[bool, typer.Option("--no-cache", help="Neither read nor store finished cells.")] = False,
+    report: Annotated[Path | None, typer.Option(metavar="HTML", help="Write a page of tables and plots here.")] = None,
+    csv: Annotated[
+        Path | None, typer.Option("--csv", metavar="CSV", help="Write a row for each episode and agent here.")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Score agents against the optimum on test episodes."""
@@ -93,6 +101,7 @@ def bench(
     from tariffgym.params import check_choice
 
     check_choice("control", control, ("devices", "meter"))
+    _check_outputs(scenario, report, csv)
     grid = parse_grid(settings)
     if agents is None:
         first = Episodes(resolve(scenario, **{key: values[0] for key, values in grid.items()}))
@@ -112,5 +121,7 @@ def bench(
             cache=None if no_cache else cache or default_folder(),
             progress=progress,
         )
-    (print_json if as_json else _print_leaderboard)(benchmark.results)
-    _report_trouble(benchmark.results, episodes)
+    _print_results(benchmark.results, as_json, episodes)
+    _write_files(benchmark, csv, report)
+    if failures := benchmark.results["failures"]:
+        raise typer.Exit(2 if all(failure["input"] for failure in failures) else 1)
