@@ -1,0 +1,178 @@
+"""Small scenarios: random ones for the property tests, and plain ones that can be worked by hand."""
+
+from datetime import date, timedelta
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+from hypothesis import strategies as st
+
+import tariffgym as tg
+
+# Both clock changes in two zones, a month's end, and a year's end.
+DATES = [
+    ("Europe/Paris", date(2021, 3, 27)),
+    ("Europe/Paris", date(2021, 10, 30)),
+    ("America/Los_Angeles", date(2019, 3, 9)),
+    ("America/Los_Angeles", date(2019, 11, 2)),
+    ("America/Toronto", date(2011, 1, 31)),
+    ("Asia/Kolkata", date(2020, 12, 31)),
+]
+DEVICES = ["fleet", "commuters", "battery", "pv", "shedding", "heat", "water_heater", "house", "appliances", "connection"]
+CHARGES = [
+    *("time of use", "spot", "export", "dear export", "rising tiers", "falling tiers", "shared tiers", "net metering"),
+    *("demand", "tiered demand", "timed demand", "ratchet", "maximeter", "capacity_steps", "overrun"),
+    *("fixed", "minimum", "tax"),
+]
+SCHEMES = ["one site", "independent", "pool", "billed members", "pool of pools"]
+PAST_DAYS = 2
+
+
+def _stays(rng, index):
+    """Three chargers' worth of stays of up to 20 hours, so many run overnight and some ask for too much."""
+    rows = []
+    for _ in range(3):
+        time = index[0] + pd.Timedelta(hours=24 * PAST_DAYS - 3)
+        while (time := time + pd.Timedelta(minutes=int(rng.integers(0, 600)))) < index[-1]:
+            arrival, time = time, time + pd.Timedelta(minutes=int(rng.integers(20, 1200)))
+            rows.append((arrival, time, rng.uniform(5, 40), rng.uniform(0.05, 0.95), rng.uniform(0.1, 0.9)))
+    return pd.DataFrame(rows, columns=["arrival", "departure", "capacity_kwh", "soc_arrival", "soc_required"])
+
+
+def _site(rng, index, devices):
+    def series(low, high, share=1.0):
+        return pd.Series(rng.uniform(low, high, len(index)) * (rng.random(len(index)) < share), index)
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    cells = {"efficiency": pick(1.0, 0.9), "wear_per_kwh": pick(0.0, 0.03), "self_discharge_per_hour": pick(0.0, 0.004)}
+    fleet = cells | {
+        "chargers": 3,
+        "charger_kw": pick(3.0, 11.0),
+        "discharge_kw": pick(0.0, 4.0),
+        "soc_min": 0.2,
+        "soc_max": 0.8,
+        "value_per_kwh": pick(0.0, 0.2),
+        "wear_on": pick("discharge", "throughput"),
+        "value_on": pick("battery", "meter"),
+    }
+    overnight = {"arrival": "17:00-20:00", "departure": "06:00-08:00", "days": "all"}
+    chp = {"electric_kw": 2.0, "heat_kw": 4.0, "efficiency": 0.3, "upkeep_per_kwh": 0.02, "on_off": pick(False, True)}
+    parts = {
+        "fleet": fleet | {"sessions": _stays(rng, index)},
+        "commuters": fleet | {"sessions": {"generator": "commuters", "vehicle": ["prius", "leaf"], **pick({}, overnight)}},
+        "battery": cells | {"capacity_kwh": rng.uniform(2, 20), "charge_kw": rng.uniform(1, 8), "soc_min": 0.1},
+        "pv": {"kwp": 12.0, "output": series(0, 1, 0.5)},
+        "shedding": {"price": pick(0.15, 2.0), "share": 0.5},
+        "heat": {
+            "demand": series(0, 14),
+            "gas_price": 0.06,
+            "boilers": [{"heat_kw": 3.0, "efficiency": 0.8}, {"heat_kw": 4.0}],
+            "chp": [chp],
+            "solar": {"kwp": 3.0},
+        },
+        "water_heater": {"draw": series(0, 90, 0.3), "litres": 150, "power_kw": pick(0.3, 1.2), "on_off": pick(False, False, True)},
+        "house": {"heating_kw": pick(0.3, 3.0), "cooling_kw": pick(0.0, 1.0)},
+        "appliances": {
+            "washer": {"phases": "washer", "habit": "09:00"},
+            "kiln": {"phases": [{"minutes": 50, "kw": 3}, {"minutes": 45, "kw": 1}], "window": "21:00-05:00"},
+        },
+        "connection": {"import_kw": 7.0, "export_kw": 3.0, "price": 0.8},
+    }
+    site = {"load": series(pick(-3, 1), 8), "occupancy": series(1, 1, 0.8)}
+    return site | {"fleet" if name == "commuters" else name: parts[name] for name in devices}
+
+
+def _tariff(rng, index, kinds):
+    hourly = index[index.minute == 0]
+    charges = {
+        "time of use": {"kind": "energy", "price": 0.1, "days": "weekends", "hours": ["22:00-03:00", "16:30-19:00"]},
+        "spot": {"kind": "energy", "price": pd.Series(rng.normal(0, 0.12, len(hourly)), hourly)},
+        "export": {"kind": "export", "price": 0.05},
+        "dear export": {"kind": "export", "price": 0.3, "hours": ["11:00-14:00"]},
+        "rising tiers": {"kind": "energy", "price": [0.0, 0.05, 0.15], "up_to_kwh": [900, 2500]},
+        "falling tiers": {"kind": "energy", "price": [0.1, 0.0], "up_to_kwh": [50], "tiers_per": "day", "hours": "06:00-22:00"},
+        "demand": {"kind": "demand", "price": 14.0, "contract_kw": 5.0, "interval": "2h"},
+        "tiered demand": {"kind": "demand", "price": [20.0, 4.0, 9.0], "up_to_kw": [4, 9], "period": "year"},
+        "timed demand": {"kind": "demand", "price": 0.4, "hours": ["01:00-04:00", "16:00-21:00"], "period": "day"},
+        "ratchet": {"kind": "demand", "price": 9.0, "ratchet": 0.9, "prior_peak_kw": 4.0, "per_hours": 720},
+        "maximeter": {"kind": "maximeter", "price": 6.0, "contract_kw": 6.0, "hours": "08:00-20:00"},
+        "capacity_steps": {"kind": "capacity_steps", "top_days": 2, "up_to_kw": [4, 6, 9], "price": [10, 40, 90, 200]},
+        "overrun": {"kind": "overrun", "price": 0.3, "cap": 7.0, "contract_kw": 4.0},
+        "fixed": {"kind": "fixed", "price": 1.5, "period": "day"},
+        "minimum": {"kind": "minimum", "price": 450.0},
+    }
+    chosen = [{"kind": "energy", "price": 0.08}, *(charges[kind] for kind in kinds if kind in charges)]
+    if "shared tiers" in kinds:
+        tiers = {"kind": "energy", "up_to_kwh": 1500, "tiers_on": "total"}
+        chosen += [tiers | {"price": [0.1, 0.16], "hours": "12:00-18:00"}, tiers | {"price": [0.0, 0.06], "hours": "18:00-12:00"}]
+    if "net metering" in kinds:
+        return {"charges": [charge for charge in chosen if charge["kind"] != "export"], "metering": "net_metering"}
+    return {"charges": chosen, "tax": 0.2 * ("tax" in kinds)}
+
+
+def random_fields(seed, dates, step, devices, kinds, scheme):
+    """A scenario of two days whose series begin two days earlier."""
+    rng, (zone, start) = np.random.default_rng(seed), dates
+    end = start + timedelta(days=2)
+    index = pd.date_range(start - timedelta(days=PAST_DAYS), end, freq=step, tz=zone, inclusive="left")
+    sites, pools = {"a": _site(rng, index, devices)}, {}
+    if scheme != "one site":
+        sites["b"] = _site(rng, index, devices[:1])
+    if scheme in ("one site", "independent", "billed members"):
+        sites = {name: site | {"tariff": "own" if scheme == "billed members" else "main"} for name, site in sites.items()}
+    if scheme in ("pool", "billed members"):
+        pools = {"top": {"members": ["a", "b"], "tariff": "main", "network_fee": 0.03}}
+    if scheme == "pool of pools":
+        pools = {
+            "inner": {"members": ["a"], "network_fee": 0.02, "connection": {"import_kw": 9.0, "price": 0.5}},
+            "top": {"members": ["inner", "b"], "tariff": "main", "network_fee": 0.01},
+        }
+    tariffs = {"main": _tariff(rng, index, kinds), "own": {"charges": [{"kind": "demand", "price": 5.0}]}}
+    fields = {"timezone": zone, "start": start, "end": end, "step": step, "episode": "all", "weather": "mannheim"}
+    return fields | {"tariffs": tariffs, "sites": sites, "pools": pools}
+
+
+def scenario_fields():
+    return st.builds(
+        random_fields,
+        st.integers(0, 10**6),
+        st.sampled_from(DATES),
+        st.sampled_from(["1h", "30min"]),
+        st.lists(st.sampled_from(DEVICES), min_size=1, max_size=3, unique=True),
+        st.lists(st.sampled_from(CHARGES), min_size=1, max_size=4, unique=True),
+        st.sampled_from(SCHEMES),
+    )
+
+
+def every_part():
+    """Scenarios in which each device, charge, scheme and date appears, whatever Hypothesis draws."""
+    for number, kind in enumerate(CHARGES):
+        devices = list(dict.fromkeys([DEVICES[number % len(DEVICES)], "battery"]))
+        yield random_fields(number, DATES[number % len(DATES)], "1h", devices, [kind], SCHEMES[number % len(SCHEMES)])
+
+
+def make(fields, **options):
+    return gym.make("tariffgym/Custom-v0", scenario=tg.Scenario(**fields), **options)
+
+
+def hourly(values, start="2021-06-07", zone="UTC"):
+    """A series from Monday's midnight."""
+    return pd.Series(np.asarray(values, dtype=float), pd.date_range(start, periods=len(values), freq="h", tz=zone))
+
+
+def plain(charges, days=1, step="1h", **site):
+    """The fields of one site, in UTC, from Monday 7 June 2021."""
+    dates = {"start": date(2021, 6, 7), "end": date(2021, 6, 7) + timedelta(days=days), "step": step, "episode": "all"}
+    return {"timezone": "UTC", **dates, "tariffs": {"t": {"charges": charges}}, "sites": {"s": {"tariff": "t", **site}}}
+
+
+def play(env, actions):
+    """Step through `actions`, or a function of the step, to the end. Returns the rewards and the last info."""
+    rewards, ended = [], False
+    while not ended:
+        _, reward, ended, truncated, info = env.step(actions(len(rewards)) if callable(actions) else actions[len(rewards)])
+        assert not truncated
+        rewards.append(reward)
+    return np.array(rewards), info

@@ -1,0 +1,185 @@
+"""The five promises, over random scenarios. benchmarks/planted_faults.py shows that each of these tests can fail."""
+
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, Phase, example, given, settings
+
+import tariffgym as tg
+from tariffgym.agents.registry import BUILT_IN
+from tariffgym.model.devices.appliance import PROGRAMMES
+from tariffgym.model.records import BILL_PARTS
+from tariffgym.model.simulator import replay
+from tests.scenarios import every_part, make, play, scenario_fields
+
+
+def over_scenarios(count):
+    """PROMISE_EXAMPLES raises the count for a longer search."""
+
+    def decorate(test):
+        for fields in every_part():
+            test = example(fields)(test)
+        options = {"derandomize": True, "deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+        options |= {"max_examples": int(os.environ.get("PROMISE_EXAMPLES", count)), "phases": [Phase.explicit, Phase.generate]}
+        return settings(**options)(given(scenario_fields())(test))
+
+    return decorate
+
+
+def close(value, expected):
+    return abs(value - expected) <= max(1e-6 * abs(expected), 1e-4)
+
+
+def wild_actions(env, seed=0):
+    """Mostly within the box, some at its corners and far outside."""
+    rng = np.random.default_rng(seed)
+    return lambda t: rng.uniform(-1, 1, env.action_space.shape) * rng.choice([0, 1, 1, 1, 3, 1e30])
+
+
+@over_scenarios(60)
+def test_the_reward_is_the_money(fields):
+    for control in ("devices", "meter"):
+        env = make(fields, control=control)
+        env.reset(seed=1)
+        rewards, info = play(env, wild_actions(env))
+        trace, scenario = env.unwrapped.trace(), env.unwrapped.scenario
+        assert close(-rewards.sum(), info["cost"])
+        assert close(sum(info["costs"].values()), info["cost"])
+
+        hours = (trace.index[1] - trace.index[0]) / pd.Timedelta(hours=1)
+        power = {name: trace[f"{name}/grid_kw"] for name in scenario.meters}
+        billed = [(scenario.tariffs[meter.tariff], name) for name, meter in scenario.meters.items() if meter.tariff]
+        bill = sum(tariff.bill(power[name])["total"].sum() for tariff, name in billed)
+        for name, pool in scenario.pools.items():
+            assert np.allclose(power[name], sum(power[member] for member in pool.members))
+            bill -= pool.network_fee * hours * sum(power[member].clip(upper=0).sum() for member in pool.members)
+        assert close(sum(info["costs"][part] for part in BILL_PARTS), bill)
+        for name in scenario.sites:
+            assert np.allclose(power[name], trace[f"{name}/load_kw"] + trace.filter(regex=f"^{name}/.+/kw$").sum(axis=1))
+
+
+@over_scenarios(40)
+def test_the_optimum_replays_and_nothing_beats_its_bound(fields):
+    env = make(fields)
+    env.reset(seed=2)
+    best = tg.solve(env, gap=1e-3, time_limit=20)
+    assert all(action in env.action_space for action in best.actions)
+    assert close(-play(env, best.actions)[0].sum(), best.cost)
+    # The cost comes from the simulator and the bound from the solver, so they meet only if both model the same thing.
+    assert best.bound <= best.cost
+    assert best.status == "time limit" or best.cost - best.bound <= 1.1e-3 * abs(best.cost) + 1e-4
+
+    episode, rng = env.unwrapped._episode, np.random.default_rng(0)
+    rivals = [BUILT_IN[name].prepare(env.unwrapped._task.episodes)(episode).inputs for name in ("uncontrolled", "steady", "rule")]
+    # Near the optimum is where a bound that is slightly too high would show.
+    for _ in range(200):
+        nudge = rng.normal(0, rng.choice([0.01, 0.3, 2]), best.actions.shape)
+        rivals.append(best.actions + nudge * (rng.random(nudge.shape) < rng.choice([0.01, 0.05, 1])))
+    for actions in rivals:
+        cost = replay(episode.state, actions).cost[0]
+        assert cost >= best.bound or close(cost, best.bound)
+
+
+def _changed_after(value, last, prices_from, key=None):
+    """The same fields with other data after the step stamped `last`, and other prices from `prices_from` on."""
+    if isinstance(value, pd.Series):
+        later = value.index >= prices_from if key == "price" else value.index > last
+        return value.mask(later, 1 - value if key == "occupancy" else 3 * value[::-1].to_numpy() + 0.2)
+    if isinstance(value, pd.DataFrame):
+        later = value["arrival"] > last
+        return value.assign(soc_arrival=value["soc_arrival"].mask(later, 0.21)).drop(value.index[later][::2])
+    if isinstance(value, dict):
+        return {name: _changed_after(item, last, prices_from, name) for name, item in value.items()}
+    return [_changed_after(item, last, prices_from) for item in value] if isinstance(value, list) else value
+
+
+def two_futures(fields, hour):
+    """Two scenarios that agree up to a step of the first day, and the number of that step."""
+    midnight = pd.Timestamp(fields["start"], tz=fields["timezone"])
+    last = midnight + pd.Timedelta(hours=hour)
+    published = pd.Timestamp(pd.Timestamp(fields["start"]) + pd.Timedelta(days=1 + (last.hour >= 13)), tz=fields["timezone"])
+    return fields, _changed_after(fields, last, published), int((last - midnight) / pd.Timedelta(fields["step"]))
+
+
+@over_scenarios(25)
+def test_observations_do_not_peek(fields):
+    for control, hour in (("devices", 12), ("meter", 7), ("meter", 18)):
+        *futures, last = two_futures(fields, hour)
+        seen = []
+        for env in (make(future, control=control, reward="saving") for future in futures):
+            actions, observations, rewards = wild_actions(env), [env.reset(seed=3)[0]], []
+            for t in range(last + 1):
+                observation, reward, *_ = env.step(actions(t))
+                observations.append(observation)
+                rewards.append(reward)
+            seen.append((observations, rewards))
+        assert np.array_equal(seen[0][0][:-1], seen[1][0][:-1])
+        assert seen[0][1] == seen[1][1]
+        assert not np.array_equal(seen[0][0][-1], seen[1][0][-1]), "the next step's load should differ"
+
+
+@pytest.mark.parametrize("name", [name for name, agent in BUILT_IN.items() if not agent.sees_future and name != "ppo"])
+@over_scenarios(3)
+def test_online_agents_do_not_peek(name, fields):
+    *futures, last = two_futures(fields, 10)
+    actions = []
+    for future in futures:
+        episodes = make(future).unwrapped._task.episodes
+        actions.append(BUILT_IN[name].prepare(episodes)(episodes.draw(4, "test")).inputs[: last + 1])
+    assert np.array_equal(*actions)
+
+
+def _check_cars(fleet, episode, trace, info):
+    """From the stays as given: every car leaves with its promise, or with all that time and its limits allowed."""
+    names, lacking = episode.template.layout.names["stores"], 0.0
+    for stay in episode.state.stays:
+        soc = trace[f"{names[stay['store']]}/soc"].to_numpy()[stay["start"] : stay["end"]]
+        power = trace[f"{names[stay['store']]}/kw"].to_numpy()[stay["start"] : stay["end"]]
+        arrival = stay["energy"] / stay["capacity"]
+        assert soc.min() >= min(fleet.soc_min, arrival) - 1e-9 and soc.max() <= max(fleet.soc_max, arrival) + 1e-9
+        assert soc[-1] * stay["capacity"] >= stay["need"] - 1e-9
+        kwh, dt = stay["energy"], episode.clock.dt
+        for kw in power:
+            assert -stay["discharge_kw"] - 1e-9 <= kw <= stay["charge_kw"] + 1e-9
+            efficiency = episode.state.stores["efficiency"][stay["store"]]
+            kwh = kwh * episode.state.stores["keep"][stay["store"]] + dt * kw * (efficiency if kw > 0 else 1 / efficiency)
+        lacking += abs(kwh - soc[-1] * stay["capacity"])
+    assert lacking < 1e-6, "the charge must follow from the metered power"
+    assert info["shortfall_kwh"] >= 0
+
+
+@over_scenarios(60)
+def test_every_action_is_safe(fields):
+    for control, seed in (("devices", 0), ("devices", None), ("meter", 1)):
+        env = make(fields, control=control)
+        env.reset(seed=5)
+        inner, wild = env.unwrapped, wild_actions(env, seed)
+        for t in range(inner._episode.steps):
+            if t == 7:
+                before = inner.trace()
+                for bad in (np.full(env.action_space.shape, np.nan), np.zeros(env.action_space.shape[0] + 1)):
+                    with pytest.raises(tg.InputError):
+                        env.step(bad if len(bad) else [0.0])
+                pd.testing.assert_frame_equal(before, inner.trace())
+            observation, reward, _, _, info = env.step(wild(t) if seed is not None else -np.ones(env.action_space.shape))
+            assert observation in env.observation_space and np.isfinite(reward)
+        trace, episode = inner.trace(), inner._episode
+        assert close(trace["cost"].sum(), info["cost"])
+        for name, site in inner.scenario.sites.items():
+            if site.fleet:
+                _check_cars(site.fleet, episode, trace, info)
+            if battery := site.battery:
+                soc = trace[f"{name}/battery/soc"]
+                assert soc.between(battery.soc_min - 1e-9, 1 + 1e-9).all() and soc.iloc[-1] >= battery.soc_initial - 1e-9
+                assert trace[f"{name}/battery/kw"].abs().max() <= battery.charge_kw + 1e-9
+            if site.water_heater:
+                assert trace[f"{name}/water_heater/temperature_c"].max() <= site.water_heater.max_c + 1e-4
+            if site.appliances:
+                run_kwh = sum(minutes * kw for minutes, kw in PROGRAMMES["washer"]) / 60
+                for _, day in trace[f"{name}/washer/kw"].groupby(trace.index.date):
+                    home = site.occupancy.data[day.index]
+                    due = home.iloc[0] or home.at_time("06:00").item()
+                    assert close(day.between_time("06:00", "16:59").sum() * episode.clock.dt, run_kwh * due)
+                    assert close(day.sum() * episode.clock.dt, run_kwh * due)
