@@ -1,0 +1,76 @@
+"""How long the optimum of homes and communities takes, and how that grows with their number.
+
+    python benchmarks/community_scale.py [--parts weeks year homes] [--homes 10 100]
+
+Each row runs in a process of its own, so that peak memory is that of one solve (Linux and macOS only). Times are CPU
+seconds without imports and compilation, which other work on the machine disturbs less than it does the wall clock.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+from tariffgym.baselines.foresight import day_by_day
+from tariffgym.baselines.optimum import solve_episode
+from tariffgym.envs.catalogue import resolve
+from tariffgym.model.episode import Episodes
+from tariffgym.model.simulator import replay
+
+SEASONS = ("2018-01-15", "2018-04-16", "2018-07-16", "2018-10-15")
+PRESETS: list[tuple[str, dict[str, Any]]] = [
+    ("home", {}),
+    ("community", {"scheme": "bilateral"}),
+    ("community", {"scheme": "centralised"}),
+    ("community", {"scheme": "pool-to-pool"}),
+    ("district", {"climate": "temperate"}),
+    ("district", {"climate": "tropical"}),
+]
+
+
+def _warm_up() -> None:
+    solve_episode(Episodes(resolve("home", episode="day")).draw(0))
+
+
+def weeks(preset: str, changes: dict[str, Any], starts: tuple[str, ...]) -> str:
+    _warm_up()
+    episodes, seconds, solutions = Episodes(resolve(preset, **changes)), [], []
+    for start in starts:
+        episode, began = episodes.draw(0, start=start), time.process_time()
+        solutions.append(solve_episode(episode, time_limit=300))
+        seconds.append(time.process_time() - began)
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    label = ", ".join([f"`{preset}`", *map(str, changes.values())])
+    times, gap = " / ".join(f"{each:.1f}" for each in seconds), max(solution.gap for solution in solutions)
+    return f"| {label} | {times} | {gap:.3%} | {megabytes:.0f} |"
+
+
+def year() -> str:
+    _warm_up()
+    episode, began = Episodes(resolve("community", episode="year")).draw(0), time.process_time()
+    cost = replay(episode.state, day_by_day(episode)).cost[0]
+    return f"365 daily MILPs for ten homes: {time.process_time() - began:.0f} CPU s, cost {cost:,.0f} EUR"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--parts", nargs="+", choices=["weeks", "year", "homes"], default=["weeks", "year", "homes"])
+    parser.add_argument("--homes", nargs="+", type=int, default=[10, 100])
+    options = parser.parse_args()
+    jobs: dict[str, list[tuple[Any, ...]]] = {
+        "weeks": [(weeks, preset, changes, SEASONS) for preset, changes in PRESETS],
+        "year": [(year,)],
+        "homes": [(weeks, "community", {"homes": homes}, SEASONS[:3:2]) for homes in options.homes],
+    }
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        for part in options.parts:
+            print("" if part == "year" else "\n| Preset | CPU s by week | Largest gap | Peak MB |\n|---|--:|--:|--:|")
+            for job in jobs[part]:
+                print(pool.submit(*job).result(), flush=True)
+
+
+if __name__ == "__main__":
+    main()
