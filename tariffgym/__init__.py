@@ -22,6 +22,21 @@ _HOMES = {
     "solve": "baselines.optimum",
     "evaluate": "analysis.evaluation",
     "load_policy": "agents.policy",
+    "MPC": "agents.mpc",
+    "PSO": "agents.pso",
+    "PlanObjective": "agents.objective",
+    "member_bills": "analysis.sharing",
+    "pv_investment": "analysis.investment",
+    "share_benefit": "analysis.benefit",
+    "reallocate": "analysis.reallocation",
+    "best_contracts": "analysis.contracts",
+    "make_sb3_vec": "envs.extras",
+    "parallel_env": "envs.parallel",
+    "DiscreteActions": "envs.discrete",
+    "plot_power": "analysis.plots",
+    "plot_levels": "analysis.plots",
+    "plot_costs": "analysis.plots",
+    "plot_scores": "analysis.plots",
 }
 __all__ = list(_HOMES)
 

@@ -18,7 +18,18 @@ DATES = [
     ("America/Toronto", date(2011, 1, 31)),
     ("Asia/Kolkata", date(2020, 12, 31)),
 ]
-DEVICES = ["fleet", "commuters", "battery", "pv", "shedding", "heat", "water_heater", "house", "appliances", "connection"]
+DEVICES = [
+    "fleet",
+    "commuters",
+    "battery",
+    "pv",
+    "shedding",
+    "heat",
+    "water_heater",
+    "house",
+    "appliances",
+    "connection",
+]
 CHARGES = [
     *("time of use", "spot", "export", "dear export", "rising tiers", "falling tiers", "shared tiers", "net metering"),
     *("demand", "tiered demand", "timed demand", "ratchet", "maximeter", "capacity_steps", "overrun"),
@@ -61,7 +72,8 @@ def _site(rng, index, devices):
     chp = {"electric_kw": 2.0, "heat_kw": 4.0, "efficiency": 0.3, "upkeep_per_kwh": 0.02, "on_off": pick(False, True)}
     parts = {
         "fleet": fleet | {"sessions": _stays(rng, index)},
-        "commuters": fleet | {"sessions": {"generator": "commuters", "vehicle": ["prius", "leaf"], **pick({}, overnight)}},
+        "commuters": fleet
+        | {"sessions": {"generator": "commuters", "vehicle": ["prius", "leaf"], **pick({}, overnight)}},
         "battery": cells | {"capacity_kwh": rng.uniform(2, 20), "charge_kw": rng.uniform(1, 8), "soc_min": 0.1},
         "pv": {"kwp": 12.0, "output": series(0, 1, 0.5)},
         "shedding": {"price": pick(0.15, 2.0), "share": 0.5},
@@ -72,7 +84,12 @@ def _site(rng, index, devices):
             "chp": [chp],
             "solar": {"kwp": 3.0},
         },
-        "water_heater": {"draw": series(0, 90, 0.3), "litres": 150, "power_kw": pick(0.3, 1.2), "on_off": pick(False, False, True)},
+        "water_heater": {
+            "draw": series(0, 90, 0.3),
+            "litres": 150,
+            "power_kw": pick(0.3, 1.2),
+            "on_off": pick(False, False, True),
+        },
         "house": {"heating_kw": pick(0.3, 3.0), "cooling_kw": pick(0.0, 1.0)},
         "appliances": {
             "washer": {"phases": "washer", "habit": "09:00"},
@@ -92,7 +109,13 @@ def _tariff(rng, index, kinds):
         "export": {"kind": "export", "price": 0.05},
         "dear export": {"kind": "export", "price": 0.3, "hours": ["11:00-14:00"]},
         "rising tiers": {"kind": "energy", "price": [0.0, 0.05, 0.15], "up_to_kwh": [900, 2500]},
-        "falling tiers": {"kind": "energy", "price": [0.1, 0.0], "up_to_kwh": [50], "tiers_per": "day", "hours": "06:00-22:00"},
+        "falling tiers": {
+            "kind": "energy",
+            "price": [0.1, 0.0],
+            "up_to_kwh": [50],
+            "tiers_per": "day",
+            "hours": "06:00-22:00",
+        },
         "demand": {"kind": "demand", "price": 14.0, "contract_kw": 5.0, "interval": "2h"},
         "tiered demand": {"kind": "demand", "price": [20.0, 4.0, 9.0], "up_to_kw": [4, 9], "period": "year"},
         "timed demand": {"kind": "demand", "price": 0.4, "hours": ["01:00-04:00", "16:00-21:00"], "period": "day"},
@@ -106,7 +129,10 @@ def _tariff(rng, index, kinds):
     chosen = [{"kind": "energy", "price": 0.08}, *(charges[kind] for kind in kinds if kind in charges)]
     if "shared tiers" in kinds:
         tiers = {"kind": "energy", "up_to_kwh": 1500, "tiers_on": "total"}
-        chosen += [tiers | {"price": [0.1, 0.16], "hours": "12:00-18:00"}, tiers | {"price": [0.0, 0.06], "hours": "18:00-12:00"}]
+        chosen += [
+            tiers | {"price": [0.1, 0.16], "hours": "12:00-18:00"},
+            tiers | {"price": [0.0, 0.06], "hours": "18:00-12:00"},
+        ]
     if "net metering" in kinds:
         return {"charges": [charge for charge in chosen if charge["kind"] != "export"], "metering": "net_metering"}
     return {"charges": chosen, "tax": 0.2 * ("tax" in kinds)}
@@ -121,7 +147,9 @@ def random_fields(seed, dates, step, devices, kinds, scheme):
     if scheme != "one site":
         sites["b"] = _site(rng, index, devices[:1])
     if scheme in ("one site", "independent", "billed members"):
-        sites = {name: site | {"tariff": "own" if scheme == "billed members" else "main"} for name, site in sites.items()}
+        sites = {
+            name: site | {"tariff": "own" if scheme == "billed members" else "main"} for name, site in sites.items()
+        }
     if scheme in ("pool", "billed members"):
         pools = {"top": {"members": ["a", "b"], "tariff": "main", "network_fee": 0.03}}
     if scheme == "pool of pools":
@@ -172,7 +200,9 @@ def play(env, actions):
     """Step through `actions`, or a function of the step, to the end. Returns the rewards and the last info."""
     rewards, ended = [], False
     while not ended:
-        _, reward, ended, truncated, info = env.step(actions(len(rewards)) if callable(actions) else actions[len(rewards)])
+        _, reward, ended, truncated, info = env.step(
+            actions(len(rewards)) if callable(actions) else actions[len(rewards)]
+        )
         assert not truncated
         rewards.append(reward)
     return np.array(rewards), info

@@ -22,7 +22,10 @@ def over_scenarios(count):
         for fields in every_part():
             test = example(fields)(test)
         options = {"derandomize": True, "deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
-        options |= {"max_examples": int(os.environ.get("PROMISE_EXAMPLES", count)), "phases": [Phase.explicit, Phase.generate]}
+        options |= {
+            "max_examples": int(os.environ.get("PROMISE_EXAMPLES", count)),
+            "phases": [Phase.explicit, Phase.generate],
+        }
         return settings(**options)(given(scenario_fields())(test))
 
     return decorate
@@ -57,7 +60,9 @@ def test_the_reward_is_the_money(fields):
             bill -= pool.network_fee * hours * sum(power[member].clip(upper=0).sum() for member in pool.members)
         assert close(sum(info["costs"][part] for part in BILL_PARTS), bill)
         for name in scenario.sites:
-            assert np.allclose(power[name], trace[f"{name}/load_kw"] + trace.filter(regex=f"^{name}/.+/kw$").sum(axis=1))
+            assert np.allclose(
+                power[name], trace[f"{name}/load_kw"] + trace.filter(regex=f"^{name}/.+/kw$").sum(axis=1)
+            )
 
 
 @over_scenarios(40)
@@ -72,7 +77,10 @@ def test_the_optimum_replays_and_nothing_beats_its_bound(fields):
     assert best.status == "time limit" or best.cost - best.bound <= 1.1e-3 * abs(best.cost) + 1e-4
 
     episode, rng = env.unwrapped._episode, np.random.default_rng(0)
-    rivals = [BUILT_IN[name].prepare(env.unwrapped._task.episodes)(episode).inputs for name in ("uncontrolled", "steady", "rule")]
+    rivals = [
+        BUILT_IN[name].prepare(env.unwrapped._task.episodes)(episode).inputs
+        for name in ("uncontrolled", "steady", "rule")
+    ]
     # Near the optimum is where a bound that is slightly too high would show.
     for _ in range(200):
         nudge = rng.normal(0, rng.choice([0.01, 0.3, 2]), best.actions.shape)
@@ -99,7 +107,9 @@ def two_futures(fields, hour):
     """Two scenarios that agree up to a step of the first day, and the number of that step."""
     midnight = pd.Timestamp(fields["start"], tz=fields["timezone"])
     last = midnight + pd.Timedelta(hours=hour)
-    published = pd.Timestamp(pd.Timestamp(fields["start"]) + pd.Timedelta(days=1 + (last.hour >= 13)), tz=fields["timezone"])
+    published = pd.Timestamp(
+        pd.Timestamp(fields["start"]) + pd.Timedelta(days=1 + (last.hour >= 13)), tz=fields["timezone"]
+    )
     return fields, _changed_after(fields, last, published), int((last - midnight) / pd.Timedelta(fields["step"]))
 
 
@@ -144,7 +154,9 @@ def _check_cars(fleet, episode, trace, info):
         for kw in power:
             assert -stay["discharge_kw"] - 1e-9 <= kw <= stay["charge_kw"] + 1e-9
             efficiency = episode.state.stores["efficiency"][stay["store"]]
-            kwh = kwh * episode.state.stores["keep"][stay["store"]] + dt * kw * (efficiency if kw > 0 else 1 / efficiency)
+            kwh = kwh * episode.state.stores["keep"][stay["store"]] + dt * kw * (
+                efficiency if kw > 0 else 1 / efficiency
+            )
         lacking += abs(kwh - soc[-1] * stay["capacity"])
     assert lacking < 1e-6, "the charge must follow from the metered power"
     assert info["shortfall_kwh"] >= 0
@@ -163,7 +175,9 @@ def test_every_action_is_safe(fields):
                     with pytest.raises(tg.InputError):
                         env.step(bad if len(bad) else [0.0])
                 pd.testing.assert_frame_equal(before, inner.trace())
-            observation, reward, _, _, info = env.step(wild(t) if seed is not None else -np.ones(env.action_space.shape))
+            observation, reward, _, _, info = env.step(
+                wild(t) if seed is not None else -np.ones(env.action_space.shape)
+            )
             assert observation in env.observation_space and np.isfinite(reward)
         trace, episode = inner.trace(), inner._episode
         assert close(trace["cost"].sum(), info["cost"])
@@ -172,7 +186,9 @@ def test_every_action_is_safe(fields):
                 _check_cars(site.fleet, episode, trace, info)
             if battery := site.battery:
                 soc = trace[f"{name}/battery/soc"]
-                assert soc.between(battery.soc_min - 1e-9, 1 + 1e-9).all() and soc.iloc[-1] >= battery.soc_initial - 1e-9
+                assert (
+                    soc.between(battery.soc_min - 1e-9, 1 + 1e-9).all() and soc.iloc[-1] >= battery.soc_initial - 1e-9
+                )
                 assert trace[f"{name}/battery/kw"].abs().max() <= battery.charge_kw + 1e-9
             if site.water_heater:
                 assert trace[f"{name}/water_heater/temperature_c"].max() <= site.water_heater.max_c + 1e-4

@@ -7,7 +7,9 @@ from typing import Any
 from tariffgym.agents import rules
 from tariffgym.agents.base import Agent
 from tariffgym.agents.external import External, import_object
+from tariffgym.agents.mpc import MPC
 from tariffgym.agents.policy import ShippedPolicy, load_policy
+from tariffgym.agents.pso import PSO
 from tariffgym.baselines.foresight import day_by_day, in_sequence
 from tariffgym.baselines.optimum import solve_episode
 from tariffgym.errors import InputError
@@ -19,6 +21,12 @@ BUILT_IN: dict[str, Agent] = {
     "steady": rules.Untuned(rules.steady),
     "rule": rules.Rule(),
     "ppo": ShippedPolicy(),
+    "mpc": MPC(),
+    "mpc-stochastic": MPC(paths=6),
+    "mpc-persistence": MPC("persistence"),
+    "mpc-foresight": MPC("perfect"),
+    "pso": PSO(),
+    "pso-foresight": PSO("perfect"),
     "daily-foresight": rules.Untuned(day_by_day, sees_future=True),
     "sequential": rules.Untuned(in_sequence, sees_future=True),
     "optimum": rules.Untuned(lambda episode: solve_episode(episode).actions, sees_future=True),

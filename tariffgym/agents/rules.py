@@ -11,7 +11,7 @@ from tariffgym.model import kernel
 from tariffgym.model.episode import Episode, Episodes
 from tariffgym.model.simulator import Simulator, roll_out
 
-_TRAINING_EPISODES = 24
+_TRAINING_EPISODES = 36
 _APPLIANCES_AT = 11 * 60
 """A run of two hours or so that starts then is centred on midday."""
 

@@ -6,11 +6,13 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
+from tariffgym.agents.base import Play
 from tariffgym.agents.registry import find_agent
 from tariffgym.analysis.scores import Row, outcome, reference, summarise
 from tariffgym.envs.env import unwrap
 from tariffgym.errors import InputError
-from tariffgym.model.episode import Episodes
+from tariffgym.model.episode import Episode, Episodes
+from tariffgym.model.trace import trace
 
 # Scoring a second agent on the same environment need not solve its episodes again.
 _references: WeakKeyDictionary[Episodes, dict[tuple[str, int], Row]] = WeakKeyDictionary()
@@ -37,6 +39,12 @@ class Result:
     regret_by_part: dict[str, float] = field(repr=False)
     measures: dict[str, float | None] = field(repr=False)
     episodes: pd.DataFrame = field(repr=False)
+    _plays: list[tuple[Episode, Play]] = field(repr=False)
+
+    def trace(self, episode: int = 0) -> pd.DataFrame:
+        """What the agent did in one of the episodes, as `env.unwrapped.trace()` gives it."""
+        played, play = self._plays[episode]
+        return trace(played, play.inputs, play.mode)
 
 
 def evaluate(env: Any, agent: Any, episodes: int = 10, *, seed: int = 0) -> Result:
@@ -51,10 +59,12 @@ def evaluate(env: Any, agent: Any, episodes: int = 10, *, seed: int = 0) -> Resu
         raise InputError("episodes must be at least 1, and seed must not be negative")
     split, found = "train" if task.split == "train" else "test", find_agent(agent, task.control, env)
     player, known = found.prepare(task.episodes), _references.setdefault(task.episodes, {})
-    references, outcomes, rows = [], [], []
+    references, outcomes, rows, plays = [], [], [], []
     for number in task.episodes.seeds(split, episodes, seed):
         episode = task.episodes.draw(number, split)
-        outcomes.append(played := outcome(player, episode))
+        play, played = outcome(player, episode)
+        plays.append((episode, play))
+        outcomes.append(played)
         if (split, number) not in known:
             known[split, number] = reference(episode)
         references.append(against := known[split, number])
@@ -63,5 +73,5 @@ def evaluate(env: Any, agent: Any, episodes: int = 10, *, seed: int = 0) -> Resu
             row | {key: against[key] for key in ("bound", "uncontrolled")} | played["measures"] | played["notes"]
         )
     summary, table = summarise(references, outcomes), pd.DataFrame(rows)
-    summary |= {"episodes": table, "interval": summary["interval"] and tuple(summary["interval"])}
+    summary |= {"_plays": plays, "episodes": table, "interval": summary["interval"] and tuple(summary["interval"])}
     return Result(bound=float(table["bound"].astype(float).mean()), sees_future=found.sees_future, **summary)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.agents.base import Player
+from tariffgym.agents.base import Play, Player
 from tariffgym.analysis.measures import measures
 from tariffgym.baselines.optimum import solve_episode
 from tariffgym.model import kernel
@@ -36,14 +36,14 @@ def reference(episode: Episode) -> Row:
     }
 
 
-def outcome(player: Player, episode: Episode) -> Row:
+def outcome(player: Player, episode: Episode) -> tuple[Play, Row]:
     """The cost comes from replaying the agent's actions, never from the agent."""
     kernel.entry_point()  # Compiling is not the agent's time.
     began = time.perf_counter()
     play = player(episode)
     seconds = time.perf_counter() - began
     table = trace(episode, play.inputs, play.mode)
-    return {
+    return play, {
         "cost": float(table["cost"].sum()),
         "costs": {part: float(table[f"cost/{part}"].sum()) for part in PARTS},
         "measures": measures(episode, table),

@@ -56,7 +56,7 @@ def run_cell(number: int, cell: Cell) -> tuple[int, Row]:
         episode = cell.case.episodes.draw(cell.seed, "test")
         if cell.agent is None:
             return number, reference(episode)
-        return number, outcome(prepared(cell.case, cell.agent, cell.control, cell.run), episode)
+        return number, outcome(prepared(cell.case, cell.agent, cell.control, cell.run), episode)[1]
     except InputError as error:
         return number, {"error": str(error), "input": True}
     except Exception as error:

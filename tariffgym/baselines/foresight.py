@@ -17,14 +17,14 @@ from tariffgym.model.trace import trace
 def day_by_day(episode: Episode) -> np.ndarray:
     """One day's optimum at a time, given the peak billed so far (Tanguy et al.; Albachrony).
 
-    A stationary battery ends each day no lower than it began the episode; otherwise every day would empty it.
+    Each day ends as an episode does, with batteries at their initial charge and tanks hot; otherwise it would empty them.
     """
     simulator = Simulator([episode.state])
     simulator.run(kernel.DEVICES, steps=0)
     days = []
     for start, stop in pairwise([*np.unique(episode.clock.midnight).tolist(), episode.steps]):
         state = simulator.snapshot(0, episode.state)
-        state.stores["end"][state.stores["car"] == 0] = stop
+        state.head["steps"] = state.stores["end"][state.stores["car"] == 0] = stop
         days.append(solve_horizon(formulate(state, stop)).actions)
         simulator.run(kernel.DEVICES, days[-1][None], stop - start, origin=start)
     return np.concatenate(days)
@@ -36,6 +36,9 @@ def _only(state: State, sites: np.ndarray, loads: np.ndarray) -> tuple[State, np
     meters["load"] = rows + np.arange(len(meters))
     kept = {kind: np.isin(getattr(state, kind)["meter"], sites) for kind in (*DEVICES, "heats")}
     records = {kind: getattr(state, kind)[where].copy() for kind, where in kept.items()}
+    meters["own_stores"] = np.bincount(records["stores"]["meter"], minlength=len(meters))
+    meters["own_store"] = np.cumsum(meters["own_stores"]) - meters["own_stores"]
+    meters["first_store"] = meters["end_store"] = 0
     actions = np.concatenate([records[kind]["action"] for kind in DEVICES])
     for kind in DEVICES:
         records[kind]["action"] = np.searchsorted(actions, records[kind]["action"])

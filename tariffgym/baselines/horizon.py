@@ -50,6 +50,14 @@ class Horizon:
             total += np.bincount((step - self.start) * devices + action, x[columns] * per_unit, total.size)
         return total.reshape(len(self.steps), devices).clip(-1, 1)
 
+    def present(self) -> tuple[np.ndarray, np.ndarray]:
+        """The decisions of the first step: each one's action, and its column."""
+        parts = [
+            (action[step == self.start], columns[step == self.start]) for action, step, columns, _ in self._actions
+        ]
+        actions, columns = (np.concatenate(each) for each in zip((np.zeros(0, int),) * 2, *parts, strict=True))
+        return actions, columns
+
     def price_after(self, meter: Any) -> np.ndarray:
         """What a kWh bought after the horizon is taken to cost."""
         roots = self.state.meters[self.state.meters["root"][meter]]

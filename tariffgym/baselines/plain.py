@@ -70,7 +70,7 @@ def solve_horizon(
         if real <= cost or horizon.stop < state.head["steps"]:
             actions, cost = candidate, real
         if honest or not answer.finished:
-            return Plan(actions, cost, bound, answer.finished)
+            return Plan(actions, cost, bound, answer.finished or cost - bound <= gap * abs(cost))
         if not horizon.program.enforce_broken(answer.x, whole_groups=rounds >= _ROUNDS_PAIR_BY_PAIR):
             return Plan(actions, cost, bound, True)
         rounds += 1

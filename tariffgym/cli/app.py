@@ -7,12 +7,21 @@ from typing import Annotated, Any
 import typer
 
 import tariffgym
-from tariffgym.cli import bench, bill, init, inspect, solve
+from tariffgym.cli import bench, bill, contracts, dataset, init, inspect, solve, train
 from tariffgym.cli.common import note
 from tariffgym.errors import InputError, MissingExtraError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (bench.bench, solve.solve, init.init, inspect.inspect, bill.bill):
+for command in (
+    bench.bench,
+    solve.solve,
+    train.train,
+    init.init,
+    inspect.inspect,
+    bill.bill,
+    contracts.contracts,
+    dataset.dataset,
+):
     app.command()(command)
 
 

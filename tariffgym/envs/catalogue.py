@@ -10,6 +10,7 @@ from tariffgym.envs.presets.campus import campus
 from tariffgym.envs.presets.coalition import coalition
 from tariffgym.envs.presets.homes import community, district, home
 from tariffgym.envs.presets.office import office
+from tariffgym.envs.registration import ENV_IDS
 from tariffgym.errors import InputError
 from tariffgym.model.scenario import FORMAT, Scenario, parse_scenario, read_fields
 from tariffgym.params import check_choice, suggestion
@@ -57,6 +58,7 @@ def resolve(scenario: ScenarioLike | None, **changes: Any) -> Scenario:
         return scenario
     if not isinstance(scenario, str | os.PathLike):
         raise InputError('give scenario= a path such as "site.toml", a preset\'s name, or a tg.Scenario')
+    scenario = next((name for name, env_id in ENV_IDS.items() if env_id == scenario), scenario)
     if scenario in PRESETS:
         return parse_scenario(preset_fields(str(scenario), **changes), str(scenario))
     path = Path(scenario)

@@ -100,8 +100,11 @@ class Episodes:
     @cached_property
     def seeded(self) -> bool:
         """Whether two seeds can give different episodes on the same dates."""
-        start = self.any_template("all").start
-        return self.draw(0, "all", start).fingerprint() != self.draw(1, "all", start).fingerprint()
+        template = self.any_template("all")
+        if any(not isinstance(cars.fleet.sessions, Logged) for cars in template.layout.arrivals):
+            return True
+        first, *others = (template.complete(template.draw((0, seed)))[0] for seed in range(4))
+        return any(not np.array_equal(first, other) for other in others)
 
     def _after(self, start: date, end: date) -> date:
         """Where the episode that begins on `start` ends."""

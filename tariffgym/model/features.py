@@ -17,6 +17,10 @@ def _ahead_max(values: np.ndarray, steps: int) -> np.ndarray:
     return result
 
 
+def _usual_peak(nets: np.ndarray) -> float:
+    return np.fmax.reduce(nets, axis=1).mean()
+
+
 class Root:
     """`references` are stand-ins for the episode's series that hold none of its future; they may be NaN."""
 
@@ -33,20 +37,23 @@ class Root:
         usual = abs(series[meter["buy"], 0]) if np.isnan(prices).all() else np.nanmean(prices)
         state.meters["price_scale"][index] = usual or 0.1
 
-        # Steps under the same peak charges share a reference level: their usual peak, or the contract if higher.
+        # Steps under the same peak charges share a reference level: a little under their usual peak, or the contract.
         group, floor = np.zeros(series.shape[1], np.int64), np.full(series.shape[1], np.inf)
         for number, block in enumerate(state.blocks[meter["first_block"] : meter["end_block"]], start=1):
+            steps = block["start"] + np.flatnonzero(series[block["mask"], block["start"] : block["stop"]])
             if block["kind"] in (PEAK, TOP_DAYS) and block["prices"].any():
-                steps = block["start"] + np.flatnonzero(series[block["mask"], block["start"] : block["stop"]])
                 group[steps] = group[steps] * 1_000_003 % (2**40) + number
                 floor[steps] = np.minimum(floor[steps], block["floor"])
+                block["usual_kw"] = _usual_peak(nets[:, steps])
         self.without_past = []
         for label in np.unique(group[group > 0]):
             steps = np.flatnonzero(group == label)
-            peak = np.fmax.reduce(nets[:, steps], axis=1).mean()
-            series[meter["reference"], steps] = np.fmax(peak, floor[steps[0]])
+            peak = _usual_peak(nets[:, steps])
             if np.isnan(peak):
                 self.without_past.append((steps, floor[steps[0]]))
+            else:
+                shaved = min(1.5 * meter["span_kw"], 0.2 * (peak - np.nanmean(nets[:, steps])))
+                series[meter["reference"], steps] = max(peak - shaved, floor[steps[0]])
 
     def derive(self, series: np.ndarray, outlook: np.ndarray | float, prices: bool) -> None:
         meter = self.meter
@@ -57,13 +64,26 @@ class Root:
         if prices:
             self._prices(series)
 
+    def look_ahead(self, belief: np.ndarray, true: np.ndarray, t: int, stop: int) -> None:
+        """Fill in what the dispatcher reads after step `t`, from a belief's own series."""
+        meter, later = self.meter, slice(t + 1, stop)
+        belief[meter["cheapest"], later] = self._worth(belief[:, t:stop]).min()
+        belief[meter["mean_price"], later] = belief[meter["buy"], t:stop].mean()
+        for steps, floor in self.without_past:
+            belief[meter["reference"], steps[steps > t]] = true[meter["reference"], steps[steps <= t]].max(
+                initial=floor
+            )
+
+    def _worth(self, series: np.ndarray) -> np.ndarray:
+        """What it costs to put a kWh in store: the export price too, at a meter that often exports."""
+        buy, sell = series[self.meter["buy"]], series[self.meter["sell"]]
+        return np.minimum(buy, sell) if self.exports and not self.meter["net_metering"] else buy
+
     def _prices(self, series: np.ndarray) -> None:
         """The lowest and the mean price of the next 24 hours, as far as they are published."""
         meter, now = self.meter, np.arange(series.shape[1])
         buy, known = series[meter["buy"]], series[meter["known"]]
-        worth = buy
-        if self.exports and not meter["net_metering"]:
-            worth = np.minimum(buy, series[meter["sell"]])
+        worth = self._worth(series)
         cheapest, total = worth.copy(), np.zeros(len(now))
         for hour in range(24):
             ahead = now + hour * self.per_day // 24

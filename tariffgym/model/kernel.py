@@ -68,7 +68,7 @@ def _define(source_hash: str) -> Any:
                 begin(state)
                 head.fresh = 0
             done, saved = 0, 0.0
-            while head.t < head.steps and (done < steps or (skip_idle and only_cars and head.cars == 0)):
+            while head.t < head.steps and (done < steps or (skip_idle and only_cars and head.in_use == 0)):
                 t = head.t
                 row = inputs[b % len(inputs), min(t - origin, inputs.shape[1] - 1)]
                 chosen = actions[b, min(t - origin, actions.shape[1] - 1)]
@@ -78,6 +78,8 @@ def _define(source_hash: str) -> Any:
                             return NOT_FINITE
                 if mode == DEVICES:
                     chosen = row
+                elif only_cars and head.in_use == 0:
+                    pass
                 elif mode == LEVERS:
                     dispatch(state, row, chosen)
                 elif mode == TRACK:
@@ -89,7 +91,7 @@ def _define(source_hash: str) -> Any:
                     write_log(state, log[b, t - origin])
                 if head.t < head.steps:
                     begin(state)
-                saved += state.series[BASELINE, t] - head.step_cost
+                saved += state.series[BASELINE, t] + head.refund - head.step_cost
                 done += 1
             rewards[b] = saved * head.reward_scale
             ended += head.t == head.steps

@@ -17,7 +17,7 @@ from tariffgym.model.template import Template
 
 BLIND, SEE_DEVICES, SEE_METERS = range(3)
 _HOURS = (1, 2, 4, 8)
-_ERROR_LEFT = (0.85, 0.75, 0.6, 0.4)
+_ERROR_LEFT = (0.8, 0.7, 0.6, 0.4)
 _CLOCK = ("day_sin", "day_cos", "year_sin", "year_cos", "day_off", "time_left")
 _ROOT = (
     *("load", "load_error", "load_peak_12h", "paid_level", "price", "export_price", "cheapest_24h", "mean_price_24h"),
@@ -49,7 +49,10 @@ def observation_names(template: Template, view: int) -> list[str]:
 @compiled
 def _see_root(head: Record, root: Record, series: np.ndarray, t: int, seen: np.ndarray, at: int) -> int:
     reference, per_kw, per_price = series[root.reference, t], 1 / root.span_kw, 1 / root.price_scale
-    error = series[root.net, t] - series[root.outlook, t]
+    error = 0.0
+    for quarters in range(4):
+        earlier = max(t - quarters * head.per_day // 96, 0)
+        error += (series[root.net, earlier] - series[root.outlook, earlier]) / 4
     price = series[root.buy, t]
     seen[at] = squash((series[root.net, t] - reference) * per_kw)
     seen[at + 1] = squash(error * per_kw)
@@ -127,9 +130,13 @@ def _see_totals(state: State, index: int, t: int, seen: np.ndarray, at: int) -> 
 @compiled
 def _see_devices(state: State, t: int, seen: np.ndarray, at: int) -> None:
     series, meters, dt = state.series, state.meters, state.head.dt
-    for store in state.stores:
-        see_store(store, state.head.t, dt, seen, at)
-        at += 4
+    stores, of_stores = state.stores, seen[at : at + 4 * len(state.stores)]
+    for index in range(len(of_stores)):
+        of_stores[index] = 0.0
+    for index in range(len(stores) if state.head.in_use else 0):
+        if stores[index].end > state.head.t:
+            see_store(stores[index], state.head.t, dt, of_stores, 4 * index)
+    at += len(of_stores)
     for source in state.sources:
         seen[at] = squash(available_kw(source, series, t) / meters[meters[source.meter].root].span_kw)
         at += 1

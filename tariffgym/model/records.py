@@ -16,7 +16,7 @@ OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy"}
 
 def compiled(function: F) -> F:
     """Compile a part of the step, which only other compiled code calls."""
-    return njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+    return njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **OPTIONS)
 
 
 def record(integers: str, floats: str, **arrays: int) -> np.dtype:
@@ -35,13 +35,18 @@ FUEL, UPKEEP, WEAR, DISCOMFORT, COLD_WATER, UNMET_HEAT, SHED, OVER_LIMIT, CAR_EN
 ZERO, BASELINE, MIDNIGHT, DAY_SIN, DAY_COS, YEAR_SIN, YEAR_COS, DAY_OFF = range(8)
 
 RANKS = 48
-HEAD = record("t steps per_day levers fresh cars", "dt reward_scale step_cost cost", costs=len(PARTS), ranks=RANKS)
-"""The clock and the money of one episode. `cars` counts those plugged in; `ranks` is the dispatcher's scratch space."""
+HEAD = record(
+    "t steps per_day levers fresh in_use next_event",
+    "dt reward_scale step_cost refund cost",
+    costs=len(PARTS),
+    ranks=RANKS,
+)
+"""The clock and the money of one episode. `in_use` counts stores; `ranks` is the dispatcher's scratch space."""
 
-LEVERS = ("charge_below", "discharge_above", "heat_below", "start_below", "reserve", "setback")
+LEVERS = ("charge_below", "discharge_above", "pace", "heat_below", "start_below", "reserve", "setback")
 METER = record(
     # Children precede their parent. A field named after a series holds the number of its row.
-    "parent root load buy sell fixed first_block end_block billed peaked net_metering "
+    "parent root load buy sell fixed first_block end_block billed peaked net_metering own_store own_stores "
     # Only a root has these: its stores, what its operator observes, and where its levers are in an action (or -1).
     "first_store end_store known net outlook outlook_max reference cheapest mean_price " + " ".join(LEVERS),
     "power cost tax import_limit export_limit limit_price paid_kw span_kw price_scale",

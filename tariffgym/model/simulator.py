@@ -1,7 +1,7 @@
 """A batch of episodes held as arrays, and the calls into the compiled step. A single environment is a batch of one."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
@@ -74,6 +74,16 @@ class Simulator:
                 _raw(batch)[index, :length] = _raw(array)
         self.state.stays["store"][index, len(state.stays) :] = -1
         self.state.head[index] = state.head
+
+    def rewinder(self) -> Callable[[], None]:
+        """A function that puts the whole batch back to where it is now."""
+        saved = [(array, array.copy()) for array in (_raw(getattr(self.state, name)) for name in ("head", *_MOVING))]
+
+        def rewind() -> None:
+            for array, copy in saved:
+                array[...] = copy
+
+        return rewind
 
     def snapshot(self, index: int, like: State) -> State:
         """The present state of one episode, given the state that it was loaded from."""
@@ -161,4 +171,6 @@ def step_costs(state: State, mode: int = kernel.UNCONTROLLED, inputs: np.ndarray
 
 
 def without_devices(state: State) -> State:
-    return state._replace(**{name: getattr(state, name)[:0] for name in (*DEVICES, "heats", "stays")})
+    meters = state.meters.copy()
+    meters["own_stores"] = meters["first_store"] = meters["end_store"] = 0
+    return state._replace(meters=meters, **{name: getattr(state, name)[:0] for name in (*DEVICES, "heats", "stays")})

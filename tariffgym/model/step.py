@@ -6,7 +6,7 @@ from tariffgym.model.devices.appliance import open_window, step_appliance
 from tariffgym.model.devices.heat import step_heat
 from tariffgym.model.devices.house import step_house
 from tariffgym.model.devices.sources import CHP, step_source
-from tariffgym.model.devices.storage import plug_in, step_store
+from tariffgym.model.devices.storage import plug_in, step_stores
 from tariffgym.model.devices.tank import step_tank
 from tariffgym.model.records import OVER_LIMIT, PARTS, State, compiled, pay
 from tariffgym.model.tariffs.settle import open_blocks, settle
@@ -18,7 +18,8 @@ _PARTS = len(PARTS)
 def begin(state: State) -> None:
     """Reveal what happens as the current step begins."""
     head, series = state.head, state.series
-    head.cars = plug_in(state.stores, state.stays, head.t)
+    if head.t >= head.next_event:
+        plug_in(head, state.stores, state.stays)
     for appliance in state.appliances:
         open_window(appliance, series, head.t)
     for meter in state.meters:
@@ -30,14 +31,11 @@ def begin(state: State) -> None:
 def advance(state: State, actions: np.ndarray) -> None:
     head, series, meters = state.head, state.series, state.meters
     t = head.t
-    head.step_cost = 0.0
+    head.step_cost = head.refund = 0.0
     for meter in meters:
         meter.power, meter.cost = series[meter.load, t], 0.0
-    for store in state.stores:
-        if store.end > t:
-            step_store(head, store, meters[store.meter], actions[store.action])
-        else:
-            store.power, store.level = 0.0, np.nan
+        if head.in_use and meter.own_stores:
+            step_stores(head, state.stores[meter.own_store : meter.own_store + meter.own_stores], meter, actions)
     for source in state.sources:
         heat_kw = step_source(head, source, meters[source.meter], series, actions[source.action])
         if source.kind == CHP:
@@ -80,6 +78,9 @@ def write_log(state: State, row: np.ndarray) -> None:
     for meter in state.meters:
         row[at], row[at + 1] = meter.power, meter.cost
         at += 2
+    for store in state.stores:
+        here = store.end >= state.head.t
+        store.power, store.level = (store.power, store.energy / store.capacity) if here else (0.0, np.nan)
     _note(state.stores, row, at)
     _note(state.sources, row, at)
     _note(state.tanks, row, at)

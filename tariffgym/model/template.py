@@ -147,7 +147,9 @@ class Template:
                 billing, known = blocks.describe(tariff, name, layout, fee)
                 fields |= billing
             if isinstance(meter, Site):
+                fields["own_store"] = len(layout.records["stores"])
                 fields["load"] = self._describe_site(name, meter, number[name])
+                fields["own_stores"] = len(layout.records["stores"]) - fields["own_store"]
             layout.add("meters", name, **fields)
             if parent is None:
                 self._describe_root(name, first, known)
@@ -181,6 +183,7 @@ class Template:
         needed = {
             "charge_below": mine["stores"],
             "discharge_above": mine["stores"] or mine["sources"][len(solar) :] or not any(map(mine.get, DEVICES[2:])),
+            "pace": any(store.get("car") for store in mine["stores"]),
             "heat_below": mine["tanks"] or mine["houses"],
             "start_below": mine["appliances"],
             "reserve": mine["tanks"],

@@ -22,6 +22,7 @@ def formulate(horizon: Horizon) -> None:
     rows = program.rows("tank", key, given, given, (heated, 1), (share, -each["gain"] * each["kw"]))
     program.put(rows[:, 1:], heated[:, :-1], -each["keep"] * (1 - replaced[:, :-1]))
 
+    litres[:, -1] += tanks["litres"] * (horizon.stop == horizon.state.head["steps"])
     tank, _ = drawn = np.nonzero(litres)
     lacking = program.variables("lacking", key[drawn])
     program.rows("cold", key[drawn], tanks["min_c"][tank], np.inf, (heated[drawn], 1), (lacking, 1))

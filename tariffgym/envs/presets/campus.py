@@ -5,7 +5,7 @@ from typing import Any
 # A stand-in for the campus's load. January, February and May follow the published energy and peak of 2011.
 LOAD = {
     "generator": "building",
-    "base_kw": [11250, 11700, 11000, 10300, 10000, 10200, 10400, 10400, 10400, 10300, 10700, 11100],
+    "base_kw": [11460, 11940, 11200, 10500, 10250, 10400, 10600, 10600, 10600, 10500, 10900, 11300],
     "peak_kw": [15700, 16100, 15700, 15500, 16100, 16000, 16100, 16100, 16000, 15500, 15600, 15800],
     "weather_kw": 400.0,
     "noise_kw": 120.0,

@@ -14,7 +14,7 @@ _BUILDINGS = (
     (28, 88, 0.5),
 )
 # A building's best contract alone in P1, P2 and P3, against its working-day peak: its usual monthly peak / 1.05.
-_BEST_ALONE = (1.22, 1.26, 0.72)
+_BEST_ALONE = (1.26, 1.32, 0.86)
 
 
 def coalition(contract_share: float = 0.8, batteries: bool = True, chargers: int = 5) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tariffgym.model.control.grid import headroom, level_kw, push
 from tariffgym.model.control.habits import follow_heat
-from tariffgym.model.control.stores import IDLE, LIMIT, PROMISE, move, plan_store, relieve, store_action
+from tariffgym.model.control.stores import IDLE, LIMIT, PROMISE, move, plan_stores, relieve, store_action
 from tariffgym.model.devices.appliance import appliance_power
 from tariffgym.model.devices.house import action_to, drift_c, house_power
 from tariffgym.model.devices.sources import CHP, PV, SHEDDING, available_kw
@@ -21,8 +21,8 @@ _PREHEAT_BELOW_K, _PRECOOL_ABOVE_K = 8.0, 2.0
 
 
 @compiled
-def _commit(state: State, actions: np.ndarray) -> None:
-    """Set the meters to the power that `actions` would give."""
+def _commit(state: State, actions: np.ndarray, levers: np.ndarray) -> None:
+    """Set the meters to the power that `actions` would give. With no `levers`, cars may wait until the last moment."""
     series, meters, t = state.series, state.meters, state.head.t
     for meter in meters:
         meter.power = series[meter.load, t]
@@ -38,16 +38,19 @@ def _commit(state: State, actions: np.ndarray) -> None:
         push(meters, house.meter, house_power(house, actions[house.action]))
     for machine in state.appliances:
         push(meters, machine.meter, appliance_power(machine, series, t, actions[machine.action]))
-    for store in state.stores:
-        if store.end > t:
-            plan_store(store, meters, t, state.head.dt, actions[store.action])
+    for index, meter in enumerate(meters):
+        if meter.own_stores:
+            lever = meters[meter.root].pace
+            pace = ((clip(levers[lever], -1.0, 1.0) + 1) / 2) ** 3 if 0 <= lever < len(levers) else 1.0
+            stores = state.stores[meter.own_store : meter.own_store + meter.own_stores]
+            push(meters, index, plan_stores(state.head, stores, actions, pace))
 
 
 @compiled
 def _keep_comfort(state: State, levers: np.ndarray, actions: np.ndarray) -> None:
     series, meters, t = state.series, state.meters, state.head.t
     for tank in state.tanks:
-        reserve = ((clip(levers[meters[meters[tank.meter].root].reserve], -1.0, 1.0) + 1) / 2) ** 2
+        reserve = clip(levers[meters[meters[tank.meter].root].reserve], -1.0, 1.0)
         target_c = tank.min_c + reserve * (tank.max_c - tank.min_c)
         actions[tank.action] = clip(heat_to(tank, target_c) / tank.kw, 0.0, 1.0)
     for house in state.houses:
@@ -148,9 +151,13 @@ def _store_heat(state: State, levers: np.ndarray, actions: np.ndarray) -> None:
 def _last_resorts(state: State, actions: np.ndarray) -> None:
     """Stores meet connection limits; then PV is curtailed and load is shed where that is the cheaper way."""
     series, meters, t = state.series, state.meters, state.head.t
+    breached = False
+    for meter in meters:
+        breached = breached or not -meter.export_limit <= meter.power <= meter.import_limit
     for store in state.stores:
         if store.end > t:
-            relieve(store, meters)
+            if breached:
+                relieve(store, meters)
             actions[store.action] = store_action(store, store.power)
     for source in state.sources:
         root, most_kw = meters[meters[source.meter].root], available_kw(source, series, t)
@@ -174,7 +181,7 @@ def dispatch(state: State, levers: np.ndarray, actions: np.ndarray) -> None:
     for index in range(len(actions)):
         actions[index] = 0.0
     _keep_comfort(state, levers, actions)
-    _commit(state, actions)
+    _commit(state, actions, levers)
     _start_appliances(state, levers, actions)
     _run_chp(state, levers, actions)
     for root in state.meters:
@@ -193,7 +200,7 @@ def track(state: State, plan: np.ndarray, actions: np.ndarray) -> None:
     head, meters, at = state.head, state.meters, len(actions)
     for index in range(at):
         actions[index] = plan[index]
-    _commit(state, actions)
+    _commit(state, actions, plan[:0])
     for root in meters:
         if root.parent < 0:
             stores = state.stores[root.first_store : root.end_store]

@@ -4,7 +4,7 @@ import numpy as np
 
 from tariffgym.model.control.stores import store_action
 from tariffgym.model.devices.heat import wanted_kw
-from tariffgym.model.devices.house import action_to
+from tariffgym.model.devices.house import action_to, drift_c
 from tariffgym.model.devices.sources import CHP
 from tariffgym.model.devices.storage import power_to
 from tariffgym.model.devices.tank import heat_to
@@ -41,6 +41,9 @@ def follow_habits(state: State, steady: bool, actions: np.ndarray) -> None:
         actions[tank.action] = tank.heating
         tank.heating = tank.heating and heat_to(tank, tank.max_c) > tank.kw
     for house in state.houses:
-        actions[house.action] = action_to(house, series, t, (house.low_c + house.high_c) / 2)
+        # The thermostat's dead band is the middle half of the comfort band.
+        quarter = (house.high_c - house.low_c) / 4
+        target_c = clip(drift_c(house, series, t), house.low_c + quarter, house.high_c - quarter)
+        actions[house.action] = action_to(house, series, t, target_c)
     for appliance in state.appliances:
         actions[appliance.action] = series[appliance.habit, t]

@@ -14,19 +14,42 @@ IDLE, PROMISE, LIMIT = range(3)
 
 
 @compiled
-def plan_store(store: Record, meters: np.ndarray, t: int, dt: float, action: float) -> None:
-    """Note a store's safe range and rank, and start its plan from `action`."""
-    store.least = power_to(store, floor_kwh(store, store.end - t - 1, dt), dt)
+def _plan(store: Record, t: int, dt: float, action: float, pace: float) -> None:
+    """Note a store's range and rank, and start its plan from `action`.
+
+    A car may fall behind only so far that `pace` of its charger's power catches up; further behind, it charges
+    steadily. With a pace of 1, cars that leave together would all charge at once in their last step.
+    """
+    least_kwh = floor_kwh(store, store.end - t - 1, dt)
+    if pace < 1 and store.car:
+        paced_kwh = store.need - (store.end - t - 1) * pace * store.charge_kw * store.efficiency * dt
+        if paced_kwh > store.energy:
+            paced_kwh = min(paced_kwh, store.energy + (store.need - store.energy) / (store.end - t))
+        least_kwh = max(least_kwh, paced_kwh)
+    store.least = power_to(store, least_kwh, dt)
     store.most = power_to(store, store.high, dt)
     store.power = clip(action * (store.charge_kw if action > 0 else store.discharge_kw), store.least, store.most)
     slack_hours = (store.end - t) * dt - (store.need - store.energy) / (store.charge_kw * store.efficiency)
     store.rank = int(clip(4 * slack_hours, 0, RANKS - 2)) if store.car else RANKS - 1
-    push(meters, store.meter, store.power)
+
+
+@compiled
+def plan_stores(head: Record, stores: np.ndarray, actions: np.ndarray, pace: float) -> float:
+    """Returns their planned power."""
+    t, dt, total = head.t, head.dt, 0.0
+    for index in range(len(stores)):
+        store = stores[index]
+        if store.end > t:
+            _plan(store, t, dt, actions[store.action], pace)
+            total += store.power
+    return total
 
 
 @compiled
 def _room(store: Record, dt: float, sign: float, goal: int, price: float, refill: float) -> float:
     """How far a store may move. Going beyond the promise, or discharging, must be worth `price`."""
+    if store.power == (store.most if sign > 0 else store.least):
+        return 0.0
     if goal == IDLE:
         target = 0.0
     elif sign > 0:
@@ -53,15 +76,16 @@ def move(
 ) -> None:
     """Raise (`sign` 1) or lower (-1) the root's power to a level. `refill` is the price of replacing a discharge."""
     wanted = sign * (level_kw - root.power)
-    if not wanted > 1e-9:
+    if not wanted > 1e-9 or head.in_use == 0:
         return
     share, total = head.ranks, 0.0
     for rank in range(RANKS):
         share[rank] = 0.0
     for store in stores:
         store.room = _room(store, head.dt, sign, goal, price, refill) if store.end > head.t else 0.0
-        share[store.rank] += store.room
-        total += store.room
+        if store.room > 0:
+            share[store.rank] += store.room
+            total += store.room
     if total == 0:
         return
     for position in range(RANKS):

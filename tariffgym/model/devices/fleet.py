@@ -140,6 +140,19 @@ class Fleet(Cells):
         layout.flexible_kw[place.meter] += self.chargers * min(self.charger_kw, float(typical_kw))
 
 
+def seat(start: np.ndarray, end: np.ndarray, free_from: np.ndarray) -> np.ndarray:
+    """Give each stay, in order of arrival, the lowest free charger, or -1. A stay of no steps takes up none."""
+    charger, free = np.zeros(len(start), int), list[int]()
+    busy = sorted(zip(free_from.tolist(), range(len(free_from)), strict=True))
+    for stay in np.flatnonzero(end > start):
+        while busy and busy[0][0] <= start[stay]:
+            heapq.heappush(free, heapq.heappop(busy)[1])
+        charger[stay] = heapq.heappop(free) if free else -1
+        if charger[stay] >= 0:
+            heapq.heappush(busy, (end[stay], charger[stay]))
+    return charger
+
+
 @dataclass
 class Arrivals:
     """Turns a fleet's sessions into the stays of an episode."""
@@ -148,13 +161,13 @@ class Arrivals:
     site: str
     first_store: int
 
-    def stays(self, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
+    def stays(self, draw: Draw, remember: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """The stays, and the kWh by which each impossible promise falls short."""
         fleet, clock = self.fleet, draw.clock
         if isinstance(fleet.sessions, Commuters):
             visits = fleet.sessions.sample(draw, self.site, fleet.chargers)
         else:
-            visits = clock.memo(("visits", self.site), lambda: self._logged(clock))
+            visits = clock.memo(("visits", self.site), lambda: self._logged(clock)) if remember else self._logged(clock)
         capacity, steps = visits.capacity_kwh, np.maximum(visits.end - visits.start, 0)
         energy, wanted = capacity * visits.soc_arrival, capacity * visits.soc_required
         high = np.maximum(capacity * fleet.soc_max, energy)
@@ -192,24 +205,12 @@ class Arrivals:
         inside = (np.minimum(leaves, clock.steps) - np.maximum(arrives, 0)) / np.maximum(leaves - arrives, 1e-9)
         required = np.where((inside < 1) & (required > soc), soc + inside * (required - soc), required)
 
-        charger, free = np.zeros(len(table), int), list(range(fleet.chargers))
-        busy: list[tuple[int, int]] = []
-        for stay in np.flatnonzero(end > start):
-            while busy and busy[0][0] <= start[stay]:
-                heapq.heappush(free, heapq.heappop(busy)[1])
-            if not free:
-                most = int(
-                    np.cumsum(
-                        np.bincount(start, end > start, clock.steps + 1)
-                        - np.bincount(end, end > start, clock.steps + 1)
-                    ).max()
-                )
-                raise InputError(
-                    f"{log.label}: the car that arrives at {table['arrival'].iloc[stay]:%Y-%m-%d %H:%M} finds all "
-                    f"{fleet.chargers} chargers taken; this episode needs chargers = {most}"
-                )
-            charger[stay] = heapq.heappop(free)
-            heapq.heappush(busy, (end[stay], charger[stay]))
+        charger = seat(start, end, np.zeros(fleet.chargers, int))
+        if (charger < 0).any():
+            raise InputError(
+                f"{log.label}: the car that arrives at {table['arrival'][charger < 0].iloc[0]:%Y-%m-%d %H:%M} finds all "
+                f"{fleet.chargers} chargers taken; this episode needs chargers = {seat(start, end, 0 * end).max() + 1}"
+            )
         powers = table["charger_kw"].to_numpy(), table["discharge_kw"].to_numpy()
         order = np.argsort(charger, kind="stable")
         return Visits(*(column[order] for column in (charger, start, end, capacity, soc, required, *powers)))

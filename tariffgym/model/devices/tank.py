@@ -2,6 +2,7 @@
 
 In each step the tank is heated, C·dT/dt = P − UA·(T − room), solved exactly; then drawn water is replaced by cold.
 The action is the share of the element's power. It never heats past `max_c`; water drawn below `min_c` is priced.
+So is the whole tankful in the last step, or an episode could live off heat that the next one has to replace.
 """
 
 from math import exp, log, pi, sqrt
@@ -32,7 +33,7 @@ class WaterHeater(Params):
     conductivity_w_per_mk: Positive = 0.042
     min_c: float = 50.0
     max_c: float = 60.0
-    initial_c: float = 55.0
+    initial_c: float = 50.0
     inlet_c: float = 15.0
     room_c: float = 20.0
     on_off: bool = False
@@ -86,7 +87,8 @@ def step_tank(head: Record, tank: Record, meter: Record, series: np.ndarray, act
     tank.power = tank_power(tank, action)
     heated = tank.room_c + tank.keep * (tank.temperature - tank.room_c) + tank.gain * tank.power
     litres = max(series[tank.draw, head.t], 0.0) * head.dt
-    pay(head, meter, COLD_WATER, tank.cold_price * litres * KWH_PER_LITRE_KELVIN * max(tank.min_c - heated, 0.0))
+    priced = litres + tank.litres * (head.t == head.steps - 1)
+    pay(head, meter, COLD_WATER, tank.cold_price * priced * KWH_PER_LITRE_KELVIN * max(tank.min_c - heated, 0.0))
     tank.temperature = tank.level = heated + min(litres / tank.litres, 1.0) * (tank.inlet_c - heated)
     meter.power += tank.power
 

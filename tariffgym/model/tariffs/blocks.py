@@ -10,7 +10,7 @@ import numpy as np
 
 from tariffgym.model.layout import Layout
 from tariffgym.model.profiles import Constant
-from tariffgym.model.records import record
+from tariffgym.model.records import Record, record
 from tariffgym.model.tariffs import charges as c
 from tariffgym.model.tariffs.tariff import Tariff
 from tariffgym.params import minute_of_day
@@ -21,15 +21,25 @@ OWN_TIERS, TOTAL_TIERS, CREDIT, PEAK, TOP_DAYS, OVERRUN, MONTH_MINIMUM, YEAR_MIN
 COUNTS, CLOSES = 1, 2
 
 BLOCK = record(
-    "kind start stop mask pieces count day top_days look_back remembered",
-    "amount paid floor sum today total ratchet",
+    "kind charge start stop mask pieces count day top_days look_back remembered",
+    "amount paid floor sum today total ratchet usual_kw sunk",
     edges=c.MAX_TIERS,
     prices=c.MAX_TIERS,
     top=c.MAX_TIERS,
 )
-"""Piece i of a price curve begins at `edges[i]`; for TOP_DAYS it ends there. `amount` is the running peak or sum."""
+"""Piece i of a price curve begins at `edges[i]`; for TOP_DAYS it ends there. `amount` is the running peak or sum.
+`charge` is the charge's place in its tariff. `usual_kw` is the load's usual peak at a root meter, or NaN.
+Training rewards leave out what is paid up to `sunk`."""
 
 Block = dict[str, Any]
+
+
+def charge_at(block: Record, kw: Any) -> Any:
+    """What a PEAK or TOP_DAYS block comes to if its period ends at `kw`."""
+    edges, prices = block["edges"][: block["pieces"]], block["prices"][: block["pieces"]]
+    if block["kind"] == TOP_DAYS:
+        return prices[np.searchsorted(edges, kw - c.STEP_TOLERANCE_KW)]
+    return (np.maximum(kw, block["floor"])[..., None] - edges).clip(0, np.diff(edges, append=np.inf)) @ prices
 
 
 def _curve(edges: Any, prices: Any) -> Block:
@@ -153,7 +163,7 @@ def describe(tariff: Tariff, meter: str, layout: Layout, export_fee: float) -> t
     net_metering = tariff.metering == "net_metering"
     blocks = _credit_blocks(layout) if net_metering else []
     for number, charge in enumerate(tariff.charges):
-        blocks += blocks_of(charge, tariff, layout)
+        blocks += [block | {"charge": number, "usual_kw": np.nan} for block in blocks_of(charge, tariff, layout)]
         if isinstance(charge, c.Fixed):
             for first, end, share in clock.periods(charge.period):
                 fixed[first:end] += share * charge.price / (end - first)

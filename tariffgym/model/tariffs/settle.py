@@ -99,6 +99,7 @@ def settle(head: Record, meter: Record, blocks: np.ndarray, series: np.ndarray) 
         if PEAK <= block.kind <= OVERRUN:
             block.paid = _peak_cost(block, mask, meter.power)
             demand += block.paid - before
+            head.refund += (1 + meter.tax) * (min(block.paid, block.sunk) - min(before, block.sunk))
         elif block.kind <= TOTAL_TIERS:
             block.amount += mask * kwh
             block.total += mask * kwh if block.kind == OWN_TIERS else kwh

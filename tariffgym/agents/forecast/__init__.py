@@ -1,0 +1,1 @@
+"""What an online agent believes about the future."""

@@ -1,0 +1,133 @@
+"""An episode as an agent believes it to be: the true past and present, and a forecast future."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tariffgym.agents.forecast import arrivals, series
+from tariffgym.agents.forecast.peaks import LaterPeaks
+from tariffgym.errors import InputError
+from tariffgym.model.devices.storage import STAY, link
+from tariffgym.model.episode import Episode, Episodes
+from tariffgym.model.layout import Input
+from tariffgym.model.records import State
+from tariffgym.params import check_choice
+
+Forecast = str | Callable[[str, Any, pd.DatetimeIndex], Any]
+"""A name, or a function of (series' name, its past, the stamps to forecast) that may return None to leave it to us."""
+_TRAINING_EPISODES = 48
+
+
+def check_forecast(forecast: Forecast) -> None:
+    if not callable(forecast):
+        check_choice("forecast", forecast, ("fitted", "persistence", "perfect"))
+
+
+class Forecaster:
+    """What is learned from training episodes, for up to `leads` steps ahead."""
+
+    def __init__(self, episodes: Episodes, forecast: Forecast, leads: int, paths: int) -> None:
+        self.forecast, self.leads, self.paths = forecast, leads, 1 if forecast in ("perfect", "persistence") else paths
+        training, template = episodes.training(_TRAINING_EPISODES), episodes.any_template("all")
+        self.later_peaks = LaterPeaks(training)
+        fitted = training if forecast not in ("perfect", "persistence") else []
+        inputs = template.layout.inputs
+        self.models = {source.name: series.fit(fitted, source.name, leads, template.clock.dt) for source in inputs}
+        self.days = arrivals.by_energy(arrivals.past_days(fitted))
+        self.quantiles = (np.arange(self.paths) + 0.5) / self.paths
+
+        # Paths are real errors from training, spread evenly from the lowest load of the next hours to the highest.
+        errors = [self.models[source.name].errors for source in inputs if source.role == "load"]
+        order = np.argsort(sum(each[:, : max(leads // 6, 1)].mean(axis=1) for each in errors), axis=None)
+        self.errors = {}
+        for name, model in self.models.items():
+            picked = model.errors[
+                order[(self.quantiles * len(order)).astype(int)]
+                if errors
+                else np.arange(self.paths) % len(model.errors)
+            ]
+            self.errors[name] = picked - picked.mean(axis=0)
+
+
+class Belief:
+    """Its series start blank, and only what is known by a step is copied in, so nothing later can leak."""
+
+    def __init__(self, forecaster: Forecaster, episode: Episode) -> None:
+        self.forecaster, self.episode, layout = forecaster, episode, episode.template.layout
+        self.tracks = [series.Track(episode, source, forecaster.models[source.name]) for source in layout.inputs]
+        roots = episode.state.meters[episode.state.meters["parent"] < 0]
+        self._derived = np.concatenate([roots[row] for row in ("outlook", "outlook_max", "cheapest", "mean_price")])
+        self._hidden = np.r_[[each.row for each in (*layout.inputs, *layout.sums)], self._derived].astype(int)
+        blank = episode.state.series.copy()
+        blank[self._hidden] = 0
+        self._series = np.array([blank] * forecaster.paths)
+        self._known_to = 0
+
+    def states(self, state: State, stop: int, caution: float = 0.0) -> list[State]:
+        """One state for each path, valid up to `stop`. `caution` adds that many mean errors to each load forecast."""
+        episode, t = self.episode, int(state.head["t"])
+        if self.forecaster.forecast == "perfect":
+            return [state]
+        true, paths = episode.state.series, self._series
+        paths[:, self._hidden, self._known_to : t + 1] = true[self._hidden, self._known_to : t + 1]
+        self._known_to = t + 1
+        for source, track in zip(episode.template.layout.inputs, self.tracks, strict=True):
+            known = min(t + 1 if source.known is None else source.known[t], stop)
+            paths[:, source.row, t:known] = true[source.row, t:known]
+            if known < stop:
+                paths[:, source.row, known:stop] = self._forecast(source, track, known, stop, caution)
+        for path in paths:
+            episode.template.add_up(path, slice(t, stop))
+            for root in episode.template.roots:
+                root.look_ahead(path, true, t, stop)
+        return [
+            state._replace(series=path, **self._cars(state, stop, q))
+            for path, q in zip(paths, self.forecaster.quantiles, strict=True)
+        ]
+
+    def _forecast(self, source: Input, track: series.Track, known: int, stop: int, caution: float) -> np.ndarray:
+        forecast, leads, index = self.forecaster.forecast, stop - known, self.episode.clock.index
+        if forecast == "persistence":
+            return series.a_day_before(
+                track.values, known - 1, np.arange(1, leads + 1), track.per_day, track.values[known - 1]
+            )
+        if callable(forecast):
+            given = forecast(source.name, pd.Series(track.values[:known].copy(), index[:known]), index[known:stop])
+            if given is not None:
+                values = np.asarray(given, dtype=float)
+                if values.shape not in ((leads,), (self.forecaster.paths, leads)) or not np.isfinite(values).all():
+                    raise InputError(
+                        f"the forecast of {source.name} must be {leads} finite numbers, or a row of them for each path"
+                    )
+                return values
+        mean, spread = track.forecast(known - 1, leads)
+        errors = self.forecaster.errors[source.name][:, :leads]
+        if source.role == "load" and caution:
+            errors = errors + caution * track.model.typical_error[:leads]
+        return (mean + spread * errors).clip(track.model.least, 1 if source.role == "occupancy" else np.inf)
+
+    def _cars(self, state: State, stop: int, quantile: float) -> dict[str, np.ndarray]:
+        episode, t, forecast = self.episode, int(state.head["t"]), self.forecaster.forecast
+        if not episode.template.layout.arrivals:
+            return {}
+        days = self.forecaster.days
+        if not any(days):
+            days, quantile = arrivals.past_days([episode], before=t), 1.0
+        stays = arrivals.expected_stays(episode, days, quantile, t, stop)
+        for cars in episode.template.layout.arrivals if callable(forecast) else ():
+            come = episode.state.stays[
+                (episode.state.stays["start"] <= t) & arrivals.of_fleet(episode.state.stays, cars)
+            ]
+            given = forecast(
+                f"{cars.site}/arrivals", arrivals.as_table(episode, come), episode.clock.index[t + 1 : stop]
+            )  # type: ignore[operator]
+            if given is not None:
+                own = arrivals.from_table(episode, cars, given)
+                stays = np.concatenate([stays[~arrivals.of_fleet(stays, cars)], own[own["start"] > t]], dtype=STAY)
+        stays, stores = arrivals.seated(episode, stays, state.stores), state.stores.copy()
+        link(stores, stays)
+        head = state.head.copy()
+        head["next_event"] = t + 1
+        return {"head": head, "stays": stays, "stores": stores}

@@ -1,0 +1,102 @@
+"""What MPC adds to the optimum's formulation because its horizon is short and its forecasts are wrong."""
+
+import numpy as np
+
+from tariffgym.agents.forecast.peaks import step_limit
+from tariffgym.baselines.devices.storage import stays_within
+from tariffgym.baselines.horizon import Horizon
+from tariffgym.model.devices.storage import STAY
+from tariffgym.model.devices.tank import KWH_PER_LITRE_KELVIN
+from tariffgym.model.records import State
+from tariffgym.model.tariffs.blocks import TOP_DAYS
+
+POOL_ABOVE = 24
+"""With more cars than this in the horizon, those that come and go together are planned as one."""
+_SUMMED = ("capacity", "energy", "low", "high", "need", "charge_kw", "discharge_kw")
+_TIE_BREAK = 2e-4
+_STEP_WALL = 50.0
+
+
+def pooled(state: State, stop: int) -> State | None:
+    """The state with each pool of cars on its first member's charger, or None if there are few cars."""
+    t = int(state.head["t"])
+    stays = stays_within(state, t, stop)
+    stays = stays[state.stores["car"][stays["store"]] > 0]
+    if len(stays) <= POOL_ABOVE:
+        return None
+    hour = -(-(stays["start"] - t) * 24 // state.head["per_day"])
+    label = (
+        (state.stores["meter"][stays["store"]].astype(np.int64) << 44) + (hour.astype(np.int64) << 24) + stays["end"]
+    )
+    _, first, pool = np.unique(label, return_index=True, return_inverse=True)
+    pools = np.zeros(len(first), STAY)
+    pools["store"], pools["end"] = stays["store"][first], stays["end"][first]
+    pools["start"] = np.bincount(pool, stays["start"]) // np.bincount(pool)
+    for name in _SUMMED:
+        pools[name] = np.bincount(pool, stays[name])
+    stores, here = state.stores.copy(), pools[pools["start"] == t]
+    stores["end"][stores["car"] > 0] = 0
+    for name in ("end", *_SUMMED):
+        stores[name][here["store"]] = here[name]
+    return state._replace(stores=stores, stays=pools[pools["start"] > t])
+
+
+def until_empty(state: State, stop: int) -> int:
+    """Where only cars can be controlled, nothing links a plan to the time after the last of them has left."""
+    t = int(state.head["t"])
+    if any(len(kind) for kind in (state.sources, state.tanks, state.houses, state.appliances)):
+        return stop
+    stays = stays_within(state, t, stop)
+    stays = stays[np.argsort(stays["start"], kind="stable")]
+    reach = np.maximum.accumulate(stays["end"])
+    return int(min(reach[np.argmax(np.r_[stays["start"][1:] >= reach[:-1], True])], stop))
+
+
+def guarded(state: State, later_peaks: dict[int, np.ndarray], margin_k: float) -> State:
+    """Keep tanks `margin_k` warmer, and make each capacity step a steep wall at the step aimed for, which is an LP."""
+    tanks, blocks = state.tanks.copy(), state.blocks.copy()
+    tanks["min_c"] += margin_k
+    for index in np.flatnonzero(blocks["kind"] == TOP_DAYS).tolist():
+        block = blocks[index]
+        limit = max(step_limit(block, block["amount"]), later_peaks.pop(index, [0.0])[0])
+        if limit < np.inf:
+            # With as many later days at the limit as count, no earlier low day can pay for a high one now.
+            later_peaks[index] = np.array([limit])
+        block["pieces"], block["edges"][:2] = 2, (limit, np.inf)
+        block["prices"][:2] = 0, _STEP_WALL * block["prices"].max()
+    return state._replace(tanks=tanks, blocks=blocks)
+
+
+def stored_value(state: State, start: int, stop: int) -> np.ndarray:
+    """What a kWh left in each store at `stop` is worth: a little less than the purchases that it can replace."""
+    stores = state.stores
+    roots = state.meters[state.meters["root"][stores["meter"]]]
+    price = state.series[roots["buy"], start:stop].mean(axis=1) * (1 + roots["tax"])
+    return (
+        (stores["car"] == 0)
+        * (stores["end"] > stop)
+        * ((0.95 * price - stores["wear_out"]) * stores["efficiency"]).clip(0)
+    )
+
+
+def add_preferences(horizon: Horizon) -> None:
+    """Value the energy left at the horizon, and break ties in favour of what is safe if the forecast is wrong."""
+    program, state, dt = horizon.program, horizon.state, horizon.dt
+    if "stores" in horizon.stored:
+        store, step, energy = horizon.stored["stores"]
+        last = step == horizon.stop - 1
+        program.pay(energy[last], -stored_value(state, horizon.start, horizon.stop)[store[last]])
+        # Under a peak charge, charge early: stored energy is the insurance against a peak that was not forecast.
+        roots = state.meters[state.meters["root"][state.stores["meter"]]]
+        program.pay(energy, -(_TIE_BREAK * dt * roots["peaked"] * roots["price_scale"])[store])
+    if "tanks" in horizon.stored and horizon.stop < state.head["steps"]:
+        # A tank left cold takes days to cost what reheating it would, so the horizon alone would let it cool.
+        tanks, (number, _, heated) = state.tanks, horizon.stored["tanks"]
+        lacking = program.variables("left cold", number)
+        program.rows("left cold", number, tanks["min_c"], np.inf, (heated[:, -1], 1), (lacking, 1))
+        program.pay(lacking, tanks["litres"] * KWH_PER_LITRE_KELVIN * 1.5 * horizon.price_after(tanks["meter"]).clip(0))
+    for index, columns in horizon.metered.items():
+        meter = state.meters[index]
+        # Otherwise, use the grid late: a surplus or a shortage that is only forecast may never come.
+        if meter["parent"] < 0 and not meter["peaked"]:
+            program.pay(np.array(columns), _TIE_BREAK * dt * dt * meter["price_scale"] * (horizon.stop - horizon.steps))

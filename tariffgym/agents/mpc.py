@@ -1,0 +1,164 @@
+"""Model predictive control: the optimum's own formulation, on forecasts, over a receding horizon."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from tariffgym.agents import lookahead
+from tariffgym.agents.base import Play, Player
+from tariffgym.agents.forecast.belief import Belief, Forecast, Forecaster, check_forecast
+from tariffgym.agents.rules import rule_inputs, tune_levers
+from tariffgym.baselines.formulation import formulate
+from tariffgym.baselines.horizon import Horizon
+from tariffgym.baselines.program import Program
+from tariffgym.baselines.warm import WarmSolver
+from tariffgym.errors import InputError
+from tariffgym.model import kernel
+from tariffgym.model.episode import Episode, Episodes
+from tariffgym.model.records import State
+from tariffgym.model.simulator import Simulator
+
+TANK_MARGIN_K, PEAK_CAUTION = 1.5, 0.5
+
+
+@dataclass(frozen=True)
+class MPC:
+    """An agent for `evaluate`.
+
+    `forecast` is "fitted", "persistence", "perfect", or a function(name, past, index) that returns the values at
+    `index`, or None to leave that series to the fitted forecaster. With `paths` above 1, it plans against that many
+    sampled futures that share the present step's decisions. `horizon_hours` is by default 24, or 48 steps if longer.
+    """
+
+    forecast: Forecast = "fitted"
+    paths: int = 1
+    horizon_hours: float | None = None
+
+    def __post_init__(self) -> None:
+        check_forecast(self.forecast)
+        if self.paths < 1 or (self.horizon_hours is not None and not self.horizon_hours > 0):
+            raise InputError("MPC needs at least one path and a positive horizon")
+
+    @property
+    def sees_future(self) -> bool:
+        return self.forecast == "perfect"
+
+    def prepare(self, episodes: Episodes) -> Player:
+        clock = episodes.any_template("all").clock
+        leads = max(round(self.horizon_hours / clock.dt), 1) if self.horizon_hours else max(clock.per_day, 48)
+        return partial(_play, Forecaster(episodes, self.forecast, leads, self.paths), tune_levers(episodes))
+
+
+@dataclass
+class _Plan:
+    """From step `start` on: device actions, and each root's planned power and forecast load."""
+
+    start: int
+    actions: np.ndarray
+    grid_kw: np.ndarray
+    load_kw: np.ndarray
+    pooled: bool
+
+
+class _Planner:
+    def __init__(self, forecaster: Forecaster, episode: Episode) -> None:
+        self.forecaster, self.episode, self.belief = forecaster, episode, Belief(forecaster, episode)
+        self.solver, self.roots = WarmSolver(), np.flatnonzero(episode.state.meters["parent"] < 0)
+        self.owed = np.zeros(len(episode.template.action_names))
+        # A single forecast hides the spikes that sampled paths would show, so it is used with margins.
+        self.wary = forecaster.paths == 1 and forecaster.forecast != "perfect"
+
+    def plan(self, state: State) -> _Plan | None:
+        t, program, horizons = int(state.head["t"]), Program(), []
+        stop = min(t + self.forecaster.leads, self.episode.steps)
+        beliefs = self.belief.states(state, stop, PEAK_CAUTION * self.wary * state.meters["peaked"].any())
+        stop = max(lookahead.until_empty(belief, stop) for belief in beliefs)
+        later = self.forecaster.later_peaks.after(self.episode, t, stop)
+        pools = [lookahead.pooled(belief, stop) for belief in beliefs]
+        pooled = all(pool is not None for pool in pools)
+        for number, belief in enumerate(pools if pooled else beliefs):
+            program.scope, program.weight, peaks = f"{number} ", 1 / len(beliefs), dict(later)
+            guarded = lookahead.guarded(belief, peaks, TANK_MARGIN_K * self.wary)  # type: ignore[arg-type]
+            horizons.append(formulate(guarded, stop, program, peaks))
+            lookahead.add_preferences(horizons[-1])
+        first, (action, now) = horizons[0], horizons[0].present()
+        for number, other in enumerate(horizons[1:]):
+            program.rows(f"same present {number}", np.arange(len(now)), 0, 0, (now, 1), (other.present()[1], -1))
+
+        matrix = program.matrix()
+        x = self.solver.solve(matrix, relaxed=not self._buys_and_sells(first))
+        switches = matrix.integer[now]
+        if x is not None and switches.any():
+            x = self._switch(x, action[switches], now[switches])
+        if x is None:
+            return None
+        grid_kw = np.array([x[first.metered[root][0]] - x[first.metered[root][1]] for root in self.roots])
+        return _Plan(t, first.actions(x), grid_kw, first.series[state.meters["net"][self.roots]].copy(), pooled)
+
+    @staticmethod
+    def _buys_and_sells(horizon: Horizon) -> bool:
+        """Where exports pay more than imports cost, the relaxation would do both, so its binaries must stay."""
+        meters = horizon.state.meters
+        return bool(
+            (
+                horizon.series[meters["sell"]] > horizon.series[meters["buy"]] * (1 - meters["net_metering"][:, None])
+            ).any()
+        )
+
+    def _switch(self, x: np.ndarray, actions: np.ndarray, columns: np.ndarray) -> np.ndarray | None:
+        """Round starts and on/off switches, carrying the remainder to the next step, and plan the rest around them."""
+        wanted = x[columns]
+        self.owed[actions] += wanted
+        on = ((self.owed[actions] >= 0.5) & (wanted > 1e-6) | (wanted > 1 - 1e-6)).astype(float)
+        self.owed[actions] = (self.owed[actions] - on).clip(0)
+        if np.abs(on - wanted).max() < 1e-6:
+            return x
+        fixed = self.solver.fix(columns, on)
+        # An on/off heater may have no room for a whole step; it then stays off.
+        return self.solver.fix(columns, on * (wanted > 1 - 1e-6)) if fixed is None else fixed
+
+
+def _follow(plan: _Plan, state: State, roots: np.ndarray) -> np.ndarray:
+    """The input of `kernel.TRACK`: the plan's actions, and the band in which the stores hold each root's power."""
+    t, meters = int(state.head["t"]), state.meters[roots]
+    actions, planned = plan.actions[t - plan.start].copy(), plan.grid_kw[:, t - plan.start]
+    if plan.pooled:
+        actions[state.stores["action"][state.stores["car"] > 0]] = 0
+    if t > plan.start:
+        # What the plan charged at the paid level, it charges at that level still; elsewhere it keeps its powers.
+        shifted = planned + state.series[meters["net"], t] - plan.load_kw[:, t - plan.start]
+        planned = np.where(
+            planned >= meters["paid_kw"] - 1e-6, meters["paid_kw"], np.minimum(shifted, meters["paid_kw"])
+        )
+    return np.r_[actions, np.repeat(planned, 2)]
+
+
+def _is_stale(plan: _Plan | None, state: State, roots: np.ndarray) -> bool:
+    """Stores under a peak charge are planned hourly, and at every step in which the peak is at stake. All else always."""
+    t, meters = int(state.head["t"]), state.meters[roots]
+    if plan is None or t - plan.start >= min(state.head["per_day"] // 24, len(plan.actions)):
+        return True
+    only_stores = len(state.stores) == plan.actions.shape[1]
+    return not (only_stores and meters["peaked"].all()) or (state.series[meters["net"], t] > meters["paid_kw"]).any()
+
+
+def _play(forecaster: Forecaster, levers: np.ndarray, episode: Episode) -> Play:
+    simulator, planner, fallback = (
+        Simulator([episode.state]),
+        _Planner(forecaster, episode),
+        rule_inputs(episode, levers),
+    )
+    actions, plan, solves, failed = np.zeros((1, episode.steps, simulator.devices)), None, 0, 0
+    ended = simulator.run(kernel.UNCONTROLLED, steps=0, skip_idle=True)
+    while not ended:
+        state = simulator.snapshot(0, episode.state)
+        if _is_stale(plan, state, planner.roots):
+            plan = planner.plan(state)
+            solves, failed = solves + 1, failed + (plan is None)
+        if plan is None:
+            simulator.run(kernel.LEVERS, fallback[None], actions=actions)
+        else:
+            simulator.run(kernel.TRACK, _follow(plan, state, planner.roots)[None, None], actions=actions)
+        ended = simulator.run(kernel.UNCONTROLLED, steps=0, skip_idle=True)
+    return Play(actions[0], solves, notes={"failed_solves": failed, "simplex_iterations": planner.solver.iterations})

@@ -1,0 +1,124 @@
+"""Particle swarm optimisation of day-ahead plans (after Albachrony, section 3.8.2)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from tariffgym.agents.base import Play, Player
+from tariffgym.agents.forecast.belief import Belief, Forecast, Forecaster, check_forecast
+from tariffgym.agents.lookahead import stored_value
+from tariffgym.agents.objective import Plans
+from tariffgym.agents.rules import rule_inputs, tune_levers
+from tariffgym.errors import InputError
+from tariffgym.model import kernel
+from tariffgym.model.devices.tank import KWH_PER_LITRE_KELVIN
+from tariffgym.model.episode import Episode, Episodes
+from tariffgym.model.simulator import Simulator
+from tariffgym.model.tariffs.blocks import charge_at
+
+_INERTIA, _PULL = 0.6, 1.5
+_KNOT_HOURS, _HORIZON_HOURS, _PATHS = 2, 34, 4
+_SPARE_HEAT_WORTH = 0.6
+"""A hotter tank loses more to the room and to every draw, so heat above the minimum is worth less than it cost."""
+
+
+def swarm(
+    cost: Callable[[np.ndarray], np.ndarray],
+    guess: np.ndarray,
+    particles: int,
+    iterations: int,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best point found in [-1, 1]^n, and the best cost after each iteration. One particle starts at `guess`."""
+    shape = particles, len(guess)
+
+    def kicks(share: float) -> np.ndarray:
+        """Most entries of a good plan sit exactly on a kink, so only a few are disturbed at a time."""
+        return (rng.random(shape) < share) * rng.normal(0, 1, shape) * rng.choice([0.05, 0.3, 1.0], (particles, 1))
+
+    x, velocity = (guess + kicks(0.15) * (np.arange(particles) > 0)[:, None]).clip(-1, 1), np.zeros(shape)
+    own, own_cost, history = x.copy(), np.full(particles, np.inf), []
+    for _ in range(iterations):
+        costs = cost(x)
+        better = costs < own_cost - 1e-9
+        own[better], own_cost[better] = x[better], costs[better]
+        best = own[np.argmin(own_cost)]
+        history.append(own_cost.min())
+        velocity = _INERTIA * velocity + _PULL * (rng.random(shape) * (own - x) + rng.random(shape) * (best - x))
+        x = x + velocity
+        # The worse half starts again near the best plan, or the swarm would stall on the first kink that it meets.
+        worse = np.argsort(costs, kind="stable")[particles // 2 :]
+        x[worse], velocity[worse] = (best + kicks(2 / len(guess)))[worse], 0
+        x = x.clip(-1, 1)
+    return best, np.array(history)
+
+
+def _costs(plans: Plans, later_peaks: dict[int, np.ndarray], points: np.ndarray) -> np.ndarray:
+    """The cost up to the horizon, plus what later peaks will add, less what is left in store."""
+    simulator, state = plans.simulate(points), plans.states[0]
+    after, cost = simulator.state, simulator.cost - state.head["cost"]
+    for index, peaks in later_peaks.items():
+        block, meter = state.blocks[index], state.meters[np.argmax(state.meters["end_block"] > index)]
+        final = charge_at(block, np.maximum(after.blocks["amount"][:, index, None], peaks)).mean(axis=1)
+        cost = cost + (1 + meter["tax"]) * (final - after.blocks["paid"][:, index])
+    if plans.stop < state.head["steps"]:
+        cost = cost - after.stores["energy"] @ stored_value(state, plans.start, plans.stop)
+        roots = state.meters[state.meters["root"][state.tanks["meter"]]]
+        cheapest = state.series[roots["cheapest"], plans.start]
+        kwh_per_kelvin, spare_k = (
+            state.tanks["litres"] * KWH_PER_LITRE_KELVIN,
+            after.tanks["temperature"] - state.tanks["min_c"],
+        )
+        dearest = state.series[roots["mean_price"], plans.start]
+        cost = cost - (spare_k * np.where(spare_k > 0, _SPARE_HEAT_WORTH * cheapest, dearest)) @ kwh_per_kelvin
+    return cost.reshape(len(points), -1).mean(axis=1)
+
+
+@dataclass(frozen=True)
+class PSO:
+    """An agent for `evaluate`. Each midnight it plans 34 hours ahead, and follows the plan for a day.
+
+    `forecast` is as for `MPC`. The swarm starts around the tuned rule.
+    """
+
+    forecast: Forecast = "fitted"
+    particles: int = 25
+    iterations: int = 100
+
+    def __post_init__(self) -> None:
+        check_forecast(self.forecast)
+        if self.particles < 2 or self.iterations < 1:
+            raise InputError("PSO needs at least two particles and one iteration")
+
+    @property
+    def sees_future(self) -> bool:
+        return self.forecast == "perfect"
+
+    def prepare(self, episodes: Episodes) -> Player:
+        leads = round(_HORIZON_HOURS / episodes.any_template("all").clock.dt)
+        return partial(self._play, Forecaster(episodes, self.forecast, leads, _PATHS), tune_levers(episodes))
+
+    def _play(self, forecaster: Forecaster, levers: np.ndarray, episode: Episode) -> Play:
+        simulator, belief, rng = (
+            Simulator([episode.state]),
+            Belief(forecaster, episode),
+            np.random.default_rng(episode.seed),
+        )
+        actions, gains = np.zeros((1, episode.steps, simulator.devices)), np.zeros(self.iterations)
+        simulator.run(kernel.UNCONTROLLED, steps=0)
+        for start, end in pairwise([*np.unique(episode.clock.midnight).tolist(), episode.steps]):
+            stop = min(start + forecaster.leads, episode.steps)
+            states = belief.states(simulator.snapshot(0, episode.state), stop)
+            plans = Plans(states, stop, round(_KNOT_HOURS / episode.clock.dt))
+            best = plans.plan_like(rule_inputs(replace(episode, state=states[0]), levers)[start:stop])
+            if plans.size and simulator.devices:
+                cost = partial(_costs, plans, forecaster.later_peaks.after(episode, start, stop))
+                best, history = swarm(cost, best, self.particles, self.iterations, rng)
+                gains += history[0] - history
+            simulator.run(
+                kernel.LEVERS, plans.inputs(best[None]), end - start, origin=start, actions=actions[:, start:end]
+            )
+        return Play(actions[0], episode.clock.days, notes={"convergence": gains.tolist()})

@@ -1,0 +1,83 @@
+"""Tuned settings of each algorithm, and the way from its network to plain arrays."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.noise import NormalActionNoise
+
+EXPLORATION = 0.12
+"""The deviation of the first actions. More than this ratchets a peak up before anything is learned."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    algorithm: Any
+    environments: int
+    steps: int
+    learning_rate: float
+    hidden: str
+    output: str
+
+
+RECIPES = {
+    "ppo": Recipe(PPO, 128, 3_000_000, 2e-3, "tanh", "clip"),
+    "sac": Recipe(SAC, 32, 400_000, 3e-4, "relu", "tanh"),
+    "td3": Recipe(TD3, 32, 400_000, 3e-4, "relu", "tanh"),
+}
+
+
+def settings(algo: str, actions: int, gamma: float) -> dict[str, Any]:
+    if algo == "ppo":
+        network = {"net_arch": {"pi": [64, 64], "vf": [64, 64]}, "log_std_init": float(np.log(EXPLORATION))}
+        return {
+            "n_steps": 128,
+            "batch_size": 4096,
+            "n_epochs": 8,
+            "gae_lambda": 0.9,
+            "gamma": gamma,
+            "policy_kwargs": network,
+        }
+    # Bootstrapping through a month with no discount diverges, so the off-policy methods always discount.
+    common = {"gamma": min(gamma, 0.99), "buffer_size": 400_000, "learning_starts": 0, "gradient_steps": 2}
+    common |= {"policy_kwargs": {"net_arch": [128, 128]}}  # type: ignore[dict-item]
+    if algo == "sac":
+        return common | {"ent_coef": "auto_0.01", "target_entropy": actions * float(np.log(EXPLORATION * 2))}
+    noise = NormalActionNoise(np.zeros(actions), np.full(actions, EXPLORATION))
+    return common | {"action_noise": noise, "target_policy_noise": EXPLORATION / 2, "target_noise_clip": EXPLORATION}
+
+
+def actor_layers(model: Any) -> list[torch.nn.Linear]:
+    """The layers from an observation to the deterministic action."""
+    if isinstance(model, PPO):
+        modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
+    else:
+        modules = [*model.actor.latent_pi, model.actor.mu] if isinstance(model, SAC) else list(model.actor.mu)
+    return [module for module in modules if isinstance(module, torch.nn.Linear)]
+
+
+def start_at(model: Any, action: np.ndarray) -> None:
+    """Make a new model give about `action` whatever it observes."""
+    last = actor_layers(model)[-1]
+    with torch.no_grad():
+        last.bias.copy_(torch.as_tensor(action if isinstance(model, PPO) else np.arctanh(action)))
+        if not isinstance(model, PPO):
+            last.weight.mul_(0.01)
+        if isinstance(model, SAC):
+            model.actor.log_std.weight.mul_(0.01)  # type: ignore[operator, union-attr]
+            model.actor.log_std.bias.fill_(np.log(EXPLORATION))  # type: ignore[operator, union-attr]
+    synchronise(model)
+
+
+def synchronise(model: Any) -> None:
+    """After the actor was changed by hand, its target must follow."""
+    if isinstance(model, TD3):
+        model.actor_target.load_state_dict(model.actor.state_dict())
+
+
+def as_arrays(model: Any) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
+    return tuple(
+        (layer.weight.detach().numpy().T.copy(), layer.bias.detach().numpy().copy()) for layer in actor_layers(model)
+    )

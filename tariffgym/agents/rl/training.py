@@ -1,0 +1,177 @@
+"""A training run in a folder: the best policy so far, a checkpoint to resume from, and TensorBoard logs."""
+
+import json
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import configure
+
+from tariffgym.agents.policy import POLICY_FILE, Policy
+from tariffgym.agents.rl.imitation import imitate
+from tariffgym.agents.rl.problem import Scaled, TrainingTask, measure_scales
+from tariffgym.agents.rl.recipes import EXPLORATION, RECIPES, as_arrays, settings, start_at
+from tariffgym.envs.sb3 import BatchVecEnv
+from tariffgym.envs.task import Task
+from tariffgym.errors import InputError
+from tariffgym.files import replacing, write_text
+from tariffgym.model import kernel
+from tariffgym.model.episode import Episodes
+from tariffgym.model.simulator import step_costs
+from tariffgym.params import check_choice
+
+FORMAT = 1
+RUN_FILE, CHECKPOINT_FILE = "run.json", "checkpoint.pt"
+_VALIDATIONS = 20
+_DISCOUNT_AN_HOUR = 0.95
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a run is. `content` identifies the scenario's settings and data; a run resumes only on the same."""
+
+    scenario: str
+    content: str
+    algo: str = "ppo"
+    control: str = "meter"
+    seed: int = 0
+
+
+def _earlier_run(folder: Path, setup: Setup, resume: bool) -> dict[str, Any] | None:
+    if not (folder / RUN_FILE).exists():
+        if (folder / POLICY_FILE).exists():
+            raise InputError(f"{folder} holds a policy but no run to resume; choose another --out")
+        return None
+    if not resume:
+        raise InputError(f"{folder} holds a run already; add --resume to go on with it, or choose another --out")
+    try:
+        run = json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))
+        number, earlier = run["format"], run["setup"]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{folder / RUN_FILE} is damaged; choose another --out") from error
+    if number != FORMAT:
+        raise InputError(f"{folder / RUN_FILE} has format {number}, but this release reads {FORMAT}; upgrade tariffgym")
+    for key in ("algo", "control", "seed", "content"):
+        if earlier[key] != getattr(setup, key):
+            differs = "another scenario or other data" if key == "content" else f"{key} {earlier[key]}"
+            raise InputError(f"the run in {folder} was begun with {differs}; use the same, or choose another --out")
+    return run
+
+
+class _Run(BaseCallback):
+    """Paces a run by steps or by time, whichever is further on, and keeps the best policy on validation episodes."""
+
+    def __init__(self, episodes: Episodes, folder: Path, setup: Setup, earlier: dict[str, Any] | None) -> None:
+        super().__init__()
+        self.began = time.monotonic() - (earlier["seconds"] if earlier else 0)
+        self.folder, self.setup, self.recipe = folder, setup, RECIPES[setup.algo]
+        self.task = task = TrainingTask(episodes, setup.control)
+        self.judge, template = Task(episodes, setup.control, "cost", "train"), episodes.any_template("train")
+        self.minutes = template.clock.minutes
+        self.hold = 60 // self.minutes if setup.control == "meter" else 1
+        gamma = _DISCOUNT_AN_HOUR ** (self.hold * template.clock.dt)
+        batch = BatchVecEnv(task, self.recipe.environments, self.hold, skip_idle=True)
+        batch.seed(setup.seed * self.recipe.environments)
+        scales = earlier["scales"] if earlier else measure_scales(batch, task.first_action, EXPLORATION, gamma)
+        self.env = Scaled(batch, scales)
+        self.uncontrolled = float(
+            np.mean([step_costs(each.state, kernel.UNCONTROLLED).sum() for each in task.validation])
+        )
+        self.record = earlier or {
+            "format": FORMAT,
+            "setup": asdict(setup),
+            "scales": scales,
+            "steps": 0,
+            "saving": None,
+        }
+        options = settings(setup.algo, len(task.action_names), gamma)
+        # A resumed run must not meet the same episodes again.
+        seed = (setup.seed * self.recipe.environments + self.record["steps"]) % 2**31
+        self.model = self.recipe.algorithm("MlpPolicy", self.env, seed=seed, device="cpu", **options)
+        self.model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
+        self.model.num_timesteps = self.record["steps"]
+        start_at(self.model, task.first_action)
+
+    def learn(self, steps: int, seconds: float, progress: Callable[[int, int, str], None]) -> None:
+        self.steps, self.seconds, self.report = steps, seconds, progress
+        self.validated = self.share_done()
+        self.model.lr_schedule = lambda _: self.recipe.learning_rate * max(1 - self.share_done(), 0.05)
+        self.validate()
+        try:
+            if self.share_done() < 1:
+                self.model.learn(
+                    steps - self.model.num_timesteps, self, log_interval=self._log_every(), reset_num_timesteps=False
+                )
+        finally:
+            self.validate()
+
+    def _log_every(self) -> int:
+        """PPO counts updates here, and the others episodes."""
+        return 1 if self.setup.algo == "ppo" else self.recipe.environments
+
+    def share_done(self) -> float:
+        return max(self.model.num_timesteps / self.steps, (time.monotonic() - self.began) / self.seconds)
+
+    def _on_step(self) -> bool:
+        done = self.share_done()
+        if done >= self.validated + 1 / _VALIDATIONS:
+            self.validated = done
+            self.validate()
+        return time.monotonic() - self.began < self.seconds
+
+    def validate(self) -> None:
+        task, record, steps = self.task, self.record, self.model.num_timesteps
+        about = asdict(self.setup) | {"steps": steps}
+        shape = self.recipe.hidden, self.recipe.output, task.control, self.hold, self.minutes
+        names = task.observation_names, task.action_names
+        policy = Policy(as_arrays(self.model), self.env.mean, self.env.deviation, *shape, *names, about)
+        saving = self.uncontrolled - float(policy.run(self.judge, task.validation)[0].mean())
+        self.model.logger.record("validation/saving", saving)
+        self.model.logger.dump(steps)
+        with replacing(self.folder / CHECKPOINT_FILE) as scratch:
+            torch.save({"format": FORMAT, "parameters": self.model.get_parameters()}, scratch)
+        if record["saving"] is None or saving > record["saving"]:
+            policy.save(self.folder / POLICY_FILE)
+            record |= {"saving": saving, "best_at": steps}
+        record |= {"steps": steps, "seconds": time.monotonic() - self.began}
+        write_text(self.folder / RUN_FILE, json.dumps(record))
+        self.report(min(steps, self.steps), self.steps, f"saving {saving:,.2f}, best {record['saving']:,.2f}")
+
+
+def train(
+    episodes: Episodes,
+    folder: Path,
+    setup: Setup,
+    *,
+    steps: int | None = None,
+    minutes: float = 10.0,
+    pretrain: int = 0,
+    resume: bool = False,
+    progress: Callable[[int, int, str], None] = lambda done, total, text: None,
+) -> dict[str, Any]:
+    """Train until `steps` decisions or `minutes` are spent, those before a resume included. Returns run.json."""
+    check_choice("algorithm", setup.algo, RECIPES)
+    earlier = _earlier_run(folder, setup, resume)
+    # These networks are too small to gain from threads, which would only compete with the simulator's.
+    torch.set_num_threads(1)
+    torch.distributions.Distribution.set_default_validate_args(False)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made: {error.strerror}") from error
+    run = _Run(episodes, folder, setup, earlier)
+    if earlier:
+        try:
+            run.model.set_parameters(torch.load(folder / CHECKPOINT_FILE, weights_only=True)["parameters"])
+        except Exception as error:  # torch has no one error for a damaged file.
+            raise InputError(f"{folder / CHECKPOINT_FILE} is missing or damaged; choose another --out") from error
+    elif pretrain:
+        imitate(run.model, run.task, run.env.scale, pretrain)
+    run.learn(steps or run.recipe.steps, 60 * minutes, progress)
+    run.model.logger.close()
+    return run.record
