@@ -1,12 +1,17 @@
 """What every agent is to the evaluation: something that plays an episode."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol, runtime_checkable
+from functools import wraps
+from typing import Any, Protocol, TypeVar, runtime_checkable
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from tariffgym.model import kernel
 from tariffgym.model.episode import Episode, Episodes
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -33,3 +38,16 @@ class Agent(Protocol):
     def prepare(self, episodes: Episodes) -> Player:
         """Do any tuning or fitting, on training episodes alone."""
         ...
+
+
+def once_for_each(learn: Callable[[Episodes], T]) -> Callable[[Episodes], T]:
+    """Share what several agents learn from the same episodes, for as long as those are in use."""
+    learned: WeakKeyDictionary[Episodes, T] = WeakKeyDictionary()
+
+    @wraps(learn)
+    def remembered(episodes: Episodes) -> T:
+        if episodes not in learned:
+            learned[episodes] = learn(episodes)
+        return learned[episodes]
+
+    return remembered

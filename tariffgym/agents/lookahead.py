@@ -14,6 +14,7 @@ POOL_ABOVE = 24
 """With more cars than this in the horizon, those that come and go together are planned as one."""
 _SUMMED = ("capacity", "energy", "low", "high", "need", "charge_kw", "discharge_kw")
 _TIE_BREAK = 2e-4
+COMMIT_HOURS = 2.0
 _STEP_WALL = 50.0
 
 
@@ -97,6 +98,27 @@ def add_preferences(horizon: Horizon) -> None:
         program.pay(lacking, tanks["litres"] * KWH_PER_LITRE_KELVIN * 1.5 * horizon.price_after(tanks["meter"]).clip(0))
     for index, columns in horizon.metered.items():
         meter = state.meters[index]
-        # Otherwise, use the grid late: a surplus or a shortage that is only forecast may never come.
+        # With no peak charge, use the grid late: a surplus or a shortage that is only forecast may never come.
         if meter["parent"] < 0 and not meter["peaked"]:
             program.pay(np.array(columns), _TIE_BREAK * dt * dt * meter["price_scale"] * (horizon.stop - horizon.steps))
+
+
+def tie(horizons: list[Horizon]) -> None:
+    """Make several futures share the present: its decisions, and the grid level under each peak charge for some hours.
+
+    With the first step alone shared, every future would count on knowing itself a step later, and so would put off
+    raising the level until the stores were empty.
+    """
+    first, program, state = horizons[0], horizons[0].program, horizons[0].state
+    program.scope, now = "", first.present()[1]
+    for number, other in enumerate(horizons[1:]):
+        program.rows(f"same present {number}", np.arange(len(now)), 0, 0, (now, 1), (other.present()[1], -1))
+    for block in first.peaks if len(horizons) > 1 else ():
+        meter, record = int(np.argmax(state.meters["end_block"] > block)), state.blocks[block]
+        soon = first.steps[: max(round(COMMIT_HOURS / first.dt), 1)]
+        soon = soon[(soon >= record["start"]) & (soon < record["stop"]) & (state.series[record["mask"], soon] > 0)]
+        level = program.variables("level", block)
+        for number, horizon in enumerate(horizons):
+            imports = horizon.metered[meter][0][soon - first.start]
+            program.rows(f"under level {block} {number}", soon, -np.inf, 0, (imports, 1), (level, -1))
+            program.rows(f"level paid {block}", number, -np.inf, 0, (level, 1), (horizon.peaks[block], -1))

@@ -19,7 +19,7 @@ from tariffgym.model.episode import Episode, Episodes
 from tariffgym.model.records import State
 from tariffgym.model.simulator import Simulator
 
-TANK_MARGIN_K, PEAK_CAUTION = 1.5, 0.5
+TANK_MARGIN_K, PEAK_CAUTION = 0.6, 0.0
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,7 @@ class _Planner:
             horizons.append(formulate(guarded, stop, program, peaks))
             lookahead.add_preferences(horizons[-1])
         first, (action, now) = horizons[0], horizons[0].present()
-        for number, other in enumerate(horizons[1:]):
-            program.rows(f"same present {number}", np.arange(len(now)), 0, 0, (now, 1), (other.present()[1], -1))
+        lookahead.tie(horizons)
 
         matrix = program.matrix()
         x = self.solver.solve(matrix, relaxed=not self._buys_and_sells(first))
@@ -139,8 +138,12 @@ def _is_stale(plan: _Plan | None, state: State, roots: np.ndarray) -> bool:
     t, meters = int(state.head["t"]), state.meters[roots]
     if plan is None or t - plan.start >= min(state.head["per_day"] // 24, len(plan.actions)):
         return True
-    only_stores = len(state.stores) == plan.actions.shape[1]
-    return not (only_stores and meters["peaked"].all()) or (state.series[meters["net"], t] > meters["paid_kw"]).any()
+    if len(state.stores) < plan.actions.shape[1] or not meters["peaked"].all():
+        return True
+    cars = state.stores[(state.stores["end"] > t) & (state.stores["car"] > 0)]
+    steady_kw = (cars["need"] - cars["energy"]).clip(0) / ((cars["end"] - t) * state.head["dt"] * cars["efficiency"])
+    due_kw = np.bincount(state.meters["root"][cars["meter"]], steady_kw, len(state.meters))[roots]
+    return bool((state.series[meters["net"], t] + due_kw > meters["paid_kw"]).any())
 
 
 def _play(forecaster: Forecaster, levers: np.ndarray, episode: Episode) -> Play:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from tariffgym.agents.base import Play, Player
+from tariffgym.agents.base import Play, Player, once_for_each
 from tariffgym.model import kernel
 from tariffgym.model.episode import Episode, Episodes
 from tariffgym.model.simulator import Simulator, roll_out
@@ -64,6 +64,7 @@ def _mean_costs(training: list[Episode], candidates: np.ndarray) -> np.ndarray:
     return simulator.cost.reshape(len(candidates), -1).mean(axis=1)
 
 
+@once_for_each
 def tune_levers(episodes: Episodes) -> np.ndarray:
     """A lever setting for cheap hours and one for dear hours, by coordinate search on training episodes.
 

@@ -40,10 +40,16 @@ class Cell:
     product: str
 
 
+@lru_cache(maxsize=8)
+def _episodes(case: Case) -> Episodes:
+    """Each cell reaches a worker with a copy of its scenario; the first copy serves them all."""
+    return case.episodes
+
+
 @lru_cache(maxsize=32)
 def prepared(case: Case, agent: str, control: str, run: str) -> Player:
     """Each process tunes an agent once for each scenario."""
-    return find_agent(agent, control).prepare(case.episodes)
+    return find_agent(agent, control).prepare(_episodes(case))
 
 
 def run_cell(number: int, cell: Cell) -> tuple[int, Row]:
@@ -53,7 +59,7 @@ def run_cell(number: int, cell: Cell) -> tuple[int, Row]:
             raise InputError(
                 "a worker has other versions of tariffgym or its dependencies; install the same everywhere"
             )
-        episode = cell.case.episodes.draw(cell.seed, "test")
+        episode = _episodes(cell.case).draw(cell.seed, "test")
         if cell.agent is None:
             return number, reference(episode)
         return number, outcome(prepared(cell.case, cell.agent, cell.control, cell.run), episode)[1]

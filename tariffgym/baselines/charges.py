@@ -22,7 +22,7 @@ class Billing:
         self.horizon, self.program, self.meter = horizon, horizon.program, horizon.state.meters[index]
         self.imports, self.exports = horizon.metered[index]
         self.lowest, self.highest, self.later_peaks = lowest, highest, later_peaks
-        self.peaks: dict[int, np.ndarray] = {}
+        self.peaks = horizon.peaks
         # Costs are kept as (column, price, step) until minimums and credits have acted on them.
         self.energy: list[tuple[np.ndarray, ...]] = []
         self.others: list[tuple[np.ndarray, ...]] = []

@@ -20,8 +20,8 @@ from tariffgym.model.simulator import roll_out
 LEAST_CAR_STEPS = 10_000
 """Below this the plain program is as quick."""
 _MOST_BINARIES, _MOST_ROUNDS = 4, 3000
-_SMOOTHING = 0.8
-_SEED_LEVERS = (-0.5, -0.25, 0.0)
+_SMOOTHING = 0.6
+_SEED_LEVERS = (-0.2, 0.1, 0.4)
 
 
 def applies(state: State) -> bool:

@@ -6,7 +6,7 @@ from tariffgym.baselines.devices.storage import costs_per_kwh, each_step, stays_
 from tariffgym.baselines.pricing import CAR, cheapest_schedules
 from tariffgym.model.records import MIDNIGHT, State
 
-GROUPS_A_DAY = 8
+GROUPS_A_DAY = 3
 
 
 class Groups:

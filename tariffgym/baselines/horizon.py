@@ -25,6 +25,8 @@ class Horizon:
         """For each kind of store: (record, step, column) of its state after every step."""
         self.metered: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         """The import and export columns of each meter that has them."""
+        self.peaks: dict[int, np.ndarray] = {}
+        """The column of each PEAK block's peak."""
         self._actions: list[tuple[np.ndarray, ...]] = []
 
     def grid(self, records: np.ndarray) -> np.ndarray:

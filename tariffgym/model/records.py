@@ -36,7 +36,7 @@ ZERO, BASELINE, MIDNIGHT, DAY_SIN, DAY_COS, YEAR_SIN, YEAR_COS, DAY_OFF = range(
 
 RANKS = 48
 HEAD = record(
-    "t steps per_day levers fresh in_use next_event",
+    "t steps per_day levers fresh in_use next_event shaped",
     "dt reward_scale step_cost refund cost",
     costs=len(PARTS),
     ranks=RANKS,
@@ -75,8 +75,11 @@ DEVICES = ("stores", "sources", "tanks", "houses", "appliances")
 
 
 def device(integers: str, floats: str) -> np.dtype:
-    """A device's record. `power` and `level` (a charge or a temperature) are those of the last step, for the trace."""
-    return record(f"meter action {integers}", f"power level {floats}")
+    """A device's record. `power` and `level` (a charge or a temperature) are those of the last step, for the trace.
+
+    `worth` is what training rewards count a unit of its stock at; it is no part of any cost.
+    """
+    return record(f"meter action {integers}", f"power level worth {floats}")
 
 
 @compiled

@@ -28,10 +28,24 @@ def begin(state: State) -> None:
 
 
 @compiled
+def _stock_worth(state: State) -> float:
+    total = 0.0
+    for store in state.stores:
+        total += store.worth * store.energy
+    for tank in state.tanks:
+        total += tank.worth * tank.temperature
+    for house in state.houses:
+        total += house.worth * house.wall
+    for machine in state.appliances:
+        total -= machine.worth * (machine.waiting + (machine.phase >= 0) * (1 - machine.phase / machine.length))
+    return total
+
+
+@compiled
 def advance(state: State, actions: np.ndarray) -> None:
     head, series, meters = state.head, state.series, state.meters
     t = head.t
-    head.step_cost = head.refund = 0.0
+    head.step_cost, head.refund = 0.0, -_stock_worth(state) if head.shaped else 0.0
     for meter in meters:
         meter.power, meter.cost = series[meter.load, t], 0.0
         if head.in_use and meter.own_stores:
@@ -56,6 +70,8 @@ def advance(state: State, actions: np.ndarray) -> None:
             pay(head, meter, OVER_LIMIT, meter.limit_price * beyond_kw * head.dt)
         if meter.parent >= 0:
             meters[meter.parent].power += meter.power
+    if head.shaped:
+        head.refund += _stock_worth(state)
     head.cost += head.step_cost
     head.t += 1
 
@@ -69,7 +85,7 @@ def _note(devices: np.ndarray, row: np.ndarray, at: int) -> None:
 @compiled
 def write_log(state: State, row: np.ndarray) -> None:
     """The step's cost; and in a wide row the running costs, each meter's (power, cost), each device's (power, level)."""
-    row[0] = state.head.step_cost
+    row[0] = state.head.step_cost - state.head.refund
     if len(row) == 1:
         return
     for part in range(_PARTS):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tariffgym.agents.base import once_for_each
 from tariffgym.agents.forecast import arrivals, series
 from tariffgym.agents.forecast.peaks import LaterPeaks
 from tariffgym.errors import InputError
@@ -25,13 +26,18 @@ def check_forecast(forecast: Forecast) -> None:
         check_choice("forecast", forecast, ("fitted", "persistence", "perfect"))
 
 
+@once_for_each
+def _later_peaks(episodes: Episodes) -> LaterPeaks:
+    return LaterPeaks(episodes.training(_TRAINING_EPISODES))
+
+
 class Forecaster:
     """What is learned from training episodes, for up to `leads` steps ahead."""
 
     def __init__(self, episodes: Episodes, forecast: Forecast, leads: int, paths: int) -> None:
         self.forecast, self.leads, self.paths = forecast, leads, 1 if forecast in ("perfect", "persistence") else paths
         training, template = episodes.training(_TRAINING_EPISODES), episodes.any_template("all")
-        self.later_peaks = LaterPeaks(training)
+        self.later_peaks = _later_peaks(episodes)
         fitted = training if forecast not in ("perfect", "persistence") else []
         inputs = template.layout.inputs
         self.models = {source.name: series.fit(fitted, source.name, leads, template.clock.dt) for source in inputs}

@@ -15,7 +15,7 @@ from tariffgym.model.simulator import replay
 from tariffgym.model.tariffs.blocks import PEAK, TOP_DAYS
 from tariffgym.model.tariffs.charges import STEP_TOLERANCE_KW
 
-_SOLVED_EPISODES = 8
+_SOLVED_EPISODES = 5
 _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from tariffgym.agents.policy import OBSERVATION_CLIP
+from tariffgym.agents.rl.shaping import with_peaks_sunk, with_stock_valued, without_cars_and_peaks
 from tariffgym.agents.rules import rule_inputs, tune_levers
 from tariffgym.envs.task import Task
 from tariffgym.errors import InputError
@@ -16,14 +17,12 @@ from tariffgym.model.episode import Episode, Episodes
 from tariffgym.model.profiles import GapError
 from tariffgym.model.records import State
 from tariffgym.model.simulator import step_costs
-from tariffgym.model.tariffs.blocks import PEAK, TOP_DAYS, charge_at
 
 _VALIDATION_EPISODES, _VALIDATION_SEED = 96, 1_000_000
-_SHAVED_SPANS, _SHAVED_SHARE = 1.6, 0.6
 
 
 class TrainingTask(Task):
-    """Training episodes, less those kept for validation. The reward is the cost less terms that no action changes."""
+    """Training episodes, less those kept for validation. shaping.py explains the reward."""
 
     def __init__(self, episodes: Episodes, control: str) -> None:
         super().__init__(episodes, control, "saving", "train")
@@ -46,29 +45,11 @@ class TrainingTask(Task):
 
     def baseline(self, episode: Episode) -> np.ndarray:
         """The rule's costs with no cars and no peak charges: most of an episode's luck, and none of the agent's doing."""
-        state = episode.state
-        stores, blocks = state.stores.copy(), state.blocks.copy()
-        stores["next_start"] = -1
-        blocks["prices"][np.isin(blocks["kind"], (PEAK, TOP_DAYS))] = 0
-        calm = state._replace(stores=stores, blocks=blocks, stays=state.stays[:0])
+        calm = without_cars_and_peaks(with_stock_valued(episode.state))
         return step_costs(calm, kernel.LEVERS, rule_inputs(episode, self.rule)[None])
 
     def initial(self, episode: Episode) -> State:
-        """Peak charges are rewarded only above a level that the episode's load makes certain.
-
-        That shifts the return by a constant. But a peak that a later one overtakes then costs nothing, and one that
-        counts is paid for right after the actions that caused it, which is what makes a month learnable.
-        """
-        state = super().initial(episode)
-        series, blocks = state.series, state.blocks.copy()
-        for root in state.meters[state.meters["parent"] < 0]:
-            for block in blocks[root["first_block"] : root["end_block"]]:
-                span = slice(block["start"], block["stop"])
-                if block["kind"] in (PEAK, TOP_DAYS) and (counted := series[block["mask"], span] > 0).any():
-                    load = series[root["net"], span][counted]
-                    shaved = min(_SHAVED_SPANS * root["span_kw"], _SHAVED_SHARE * (load.max() - load.mean()))
-                    block["sunk"] = charge_at(block, load.max() - shaved)
-        return state._replace(blocks=blocks)
+        return with_peaks_sunk(with_stock_valued(super().initial(episode)))
 
     @property
     def first_action(self) -> np.ndarray:

@@ -8,33 +8,58 @@ import torch
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
-EXPLORATION = 0.12
-"""The deviation of the first actions. More than this ratchets a peak up before anything is learned."""
+from tariffgym.model.records import State
+
+
+@dataclass(frozen=True)
+class Temper:
+    """`noise` is the deviation of the first actions, `discount` is for an hour, and `speed` scales the learning rate.
+
+    `rollout` is PPO's steps of each environment between updates: peaks are rare, so they need long ones.
+    """
+
+    noise: float
+    discount: float
+    speed: float
+    rollout: int
+    steps: int
+
+
+def temper(state: State) -> Temper:
+    """What suits a scenario, from its declared devices and charges."""
+    if not state.meters["peaked"].any():
+        # Noise on a level is not harmless here: it keeps tanks warm, and the policy would learn to lean on it.
+        return Temper(noise=0.05, discount=0.99, speed=0.3, rollout=64, steps=1_000_000)
+    # Peaks are rewarded as they are set (see shaping.py), so cars alone, which leave each day, need no long view.
+    if state.stores["car"].all() and not any(map(len, (state.sources, state.tanks, state.houses, state.appliances))):
+        return Temper(noise=0.12, discount=0.95, speed=1.0, rollout=128, steps=4_000_000)
+    return Temper(noise=0.1, discount=0.98, speed=0.7, rollout=128, steps=1_500_000)
 
 
 @dataclass(frozen=True)
 class Recipe:
     algorithm: Any
     environments: int
-    steps: int
+    share_of_steps: float
     learning_rate: float
     hidden: str
     output: str
 
 
 RECIPES = {
-    "ppo": Recipe(PPO, 128, 3_000_000, 2e-3, "tanh", "clip"),
-    "sac": Recipe(SAC, 32, 400_000, 3e-4, "relu", "tanh"),
-    "td3": Recipe(TD3, 32, 400_000, 3e-4, "relu", "tanh"),
+    "ppo": Recipe(PPO, 128, 1.0, 2e-3, "tanh", "clip"),
+    "sac": Recipe(SAC, 32, 0.1, 3e-4, "relu", "tanh"),
+    "td3": Recipe(TD3, 32, 0.1, 3e-4, "relu", "tanh"),
 }
 
 
-def settings(algo: str, actions: int, gamma: float) -> dict[str, Any]:
+def settings(algo: str, actions: int, gamma: float, temper: Temper) -> dict[str, Any]:
+    noise = temper.noise
     if algo == "ppo":
-        network = {"net_arch": {"pi": [64, 64], "vf": [64, 64]}, "log_std_init": float(np.log(EXPLORATION))}
+        network = {"net_arch": {"pi": [64, 64], "vf": [64, 64]}, "log_std_init": float(np.log(noise))}
         return {
-            "n_steps": 128,
-            "batch_size": 4096,
+            "n_steps": temper.rollout,
+            "batch_size": 32 * temper.rollout,
             "n_epochs": 8,
             "gae_lambda": 0.9,
             "gamma": gamma,
@@ -44,9 +69,9 @@ def settings(algo: str, actions: int, gamma: float) -> dict[str, Any]:
     common = {"gamma": min(gamma, 0.99), "buffer_size": 400_000, "learning_starts": 0, "gradient_steps": 2}
     common |= {"policy_kwargs": {"net_arch": [128, 128]}}  # type: ignore[dict-item]
     if algo == "sac":
-        return common | {"ent_coef": "auto_0.01", "target_entropy": actions * float(np.log(EXPLORATION * 2))}
-    noise = NormalActionNoise(np.zeros(actions), np.full(actions, EXPLORATION))
-    return common | {"action_noise": noise, "target_policy_noise": EXPLORATION / 2, "target_noise_clip": EXPLORATION}
+        return common | {"ent_coef": "auto_0.01", "target_entropy": actions * float(np.log(noise * 2))}
+    explore = NormalActionNoise(np.zeros(actions), np.full(actions, noise))
+    return common | {"action_noise": explore, "target_policy_noise": noise / 2, "target_noise_clip": noise}
 
 
 def actor_layers(model: Any) -> list[torch.nn.Linear]:
@@ -58,7 +83,7 @@ def actor_layers(model: Any) -> list[torch.nn.Linear]:
     return [module for module in modules if isinstance(module, torch.nn.Linear)]
 
 
-def start_at(model: Any, action: np.ndarray) -> None:
+def start_at(model: Any, action: np.ndarray, noise: float) -> None:
     """Make a new model give about `action` whatever it observes."""
     last = actor_layers(model)[-1]
     with torch.no_grad():
@@ -67,7 +92,7 @@ def start_at(model: Any, action: np.ndarray) -> None:
             last.weight.mul_(0.01)
         if isinstance(model, SAC):
             model.actor.log_std.weight.mul_(0.01)  # type: ignore[operator, union-attr]
-            model.actor.log_std.bias.fill_(np.log(EXPLORATION))  # type: ignore[operator, union-attr]
+            model.actor.log_std.bias.fill_(np.log(noise))  # type: ignore[operator, union-attr]
     synchronise(model)
 
 

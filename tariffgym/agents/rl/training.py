@@ -15,7 +15,7 @@ from stable_baselines3.common.logger import configure
 from tariffgym.agents.policy import POLICY_FILE, Policy
 from tariffgym.agents.rl.imitation import imitate
 from tariffgym.agents.rl.problem import Scaled, TrainingTask, measure_scales
-from tariffgym.agents.rl.recipes import EXPLORATION, RECIPES, as_arrays, settings, start_at
+from tariffgym.agents.rl.recipes import RECIPES, as_arrays, settings, start_at, temper
 from tariffgym.envs.sb3 import BatchVecEnv
 from tariffgym.envs.task import Task
 from tariffgym.errors import InputError
@@ -28,7 +28,6 @@ from tariffgym.params import check_choice
 FORMAT = 1
 RUN_FILE, CHECKPOINT_FILE = "run.json", "checkpoint.pt"
 _VALIDATIONS = 20
-_DISCOUNT_AN_HOUR = 0.95
 
 
 @dataclass(frozen=True)
@@ -74,10 +73,11 @@ class _Run(BaseCallback):
         self.judge, template = Task(episodes, setup.control, "cost", "train"), episodes.any_template("train")
         self.minutes = template.clock.minutes
         self.hold = 60 // self.minutes if setup.control == "meter" else 1
-        gamma = _DISCOUNT_AN_HOUR ** (self.hold * template.clock.dt)
+        self.temper = temper(template.state)
+        noise, gamma = self.temper.noise, self.temper.discount ** (self.hold * template.clock.dt)
         batch = BatchVecEnv(task, self.recipe.environments, self.hold, skip_idle=True)
         batch.seed(setup.seed * self.recipe.environments)
-        scales = earlier["scales"] if earlier else measure_scales(batch, task.first_action, EXPLORATION, gamma)
+        scales = earlier["scales"] if earlier else measure_scales(batch, task.first_action, noise, gamma)
         self.env = Scaled(batch, scales)
         self.uncontrolled = float(
             np.mean([step_costs(each.state, kernel.UNCONTROLLED).sum() for each in task.validation])
@@ -89,18 +89,19 @@ class _Run(BaseCallback):
             "steps": 0,
             "saving": None,
         }
-        options = settings(setup.algo, len(task.action_names), gamma)
+        options = settings(setup.algo, len(task.action_names), gamma, self.temper)
         # A resumed run must not meet the same episodes again.
         seed = (setup.seed * self.recipe.environments + self.record["steps"]) % 2**31
         self.model = self.recipe.algorithm("MlpPolicy", self.env, seed=seed, device="cpu", **options)
         self.model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
         self.model.num_timesteps = self.record["steps"]
-        start_at(self.model, task.first_action)
+        start_at(self.model, task.first_action, noise)
 
     def learn(self, steps: int, seconds: float, progress: Callable[[int, int, str], None]) -> None:
         self.steps, self.seconds, self.report = steps, seconds, progress
         self.validated = self.share_done()
-        self.model.lr_schedule = lambda _: self.recipe.learning_rate * max(1 - self.share_done(), 0.05)
+        rate = self.recipe.learning_rate * self.temper.speed
+        self.model.lr_schedule = lambda _: rate * max(1 - self.share_done(), 0.05)
         self.validate()
         try:
             if self.share_done() < 1:
@@ -172,6 +173,6 @@ def train(
             raise InputError(f"{folder / CHECKPOINT_FILE} is missing or damaged; choose another --out") from error
     elif pretrain:
         imitate(run.model, run.task, run.env.scale, pretrain)
-    run.learn(steps or run.recipe.steps, 60 * minutes, progress)
+    run.learn(steps or round(run.temper.steps * run.recipe.share_of_steps), 60 * minutes, progress)
     run.model.logger.close()
     return run.record

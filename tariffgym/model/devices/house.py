@@ -16,7 +16,7 @@ from tariffgym.params import Fraction, NonNegative, Params, Positive
 
 HOUSE = device(
     "occupancy outdoor air_push wall_push",
-    "air wall air_air air_wall wall_air wall_wall air_gain wall_gain heating_kw cooling_kw heating_cop cooling_cop "
+    "air wall wall_kwh_per_k air_air air_wall wall_air wall_wall air_gain wall_gain heating_kw cooling_kw heating_cop cooling_cop "
     "low_c high_c min_c max_c comfort_price limit_price",
 )
 """air' = air_air·air + air_wall·wall + air_gain·(kW of heat) + air_push, where the weather makes the push."""
@@ -118,6 +118,7 @@ class House(Params):
             wall_push=wall_push,
             air=self.initial_c,
             wall=self.initial_c,
+            wall_kwh_per_k=self.envelope.wall_kj_per_m2k * self.envelope.wall_m2 / 3600,
             **dict(zip(("air_air", "air_wall", "wall_air", "wall_wall"), a.ravel(), strict=True)),
             **dict(zip(("air_gain", "wall_gain"), b[:, 2], strict=True)),
             **dict(zip(("low_c", "high_c", "min_c", "max_c"), self.comfort_c + self.limits_c, strict=True)),
