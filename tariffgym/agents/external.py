@@ -57,6 +57,6 @@ class External:
                     action = actor(observation)
                 observation, *_ = env.step(action)
                 decisions += 1
-            return Play(inner._history[0], decisions, inner._task.mode)
+            return Play(inner._history[0, : episode.steps].copy(), decisions, inner._task.mode)
 
         return play

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from tariffgym.agents.forecast.peaks import step_limit
 from tariffgym.baselines.devices.storage import stays_within
 from tariffgym.baselines.horizon import Horizon
 from tariffgym.model.devices.storage import STAY
 from tariffgym.model.devices.tank import KWH_PER_LITRE_KELVIN
 from tariffgym.model.records import State
-from tariffgym.model.tariffs.blocks import TOP_DAYS
+from tariffgym.model.tariffs.blocks import PEAK, TOP_DAYS
 
 POOL_ABOVE = 24
 """With more cars than this in the horizon, those that come and go together are planned as one."""
 _SUMMED = ("capacity", "energy", "low", "high", "need", "charge_kw", "discharge_kw")
 _TIE_BREAK = 2e-4
 COMMIT_HOURS = 2.0
+INSURANCE = 5e-4
 _STEP_WALL = 50.0
 
 
@@ -59,10 +59,8 @@ def guarded(state: State, later_peaks: dict[int, np.ndarray], margin_k: float) -
     tanks["min_c"] += margin_k
     for index in np.flatnonzero(blocks["kind"] == TOP_DAYS).tolist():
         block = blocks[index]
-        limit = max(step_limit(block, block["amount"]), later_peaks.pop(index, [0.0])[0])
-        if limit < np.inf:
-            # With as many later days at the limit as count, no earlier low day can pay for a high one now.
-            later_peaks[index] = np.array([limit])
+        # The step aimed for comes as later days at its limit, so no earlier low day can pay for a high one now.
+        limit = later_peaks.get(index, [np.inf])[0]
         block["pieces"], block["edges"][:2] = 2, (limit, np.inf)
         block["prices"][:2] = 0, _STEP_WALL * block["prices"].max()
     return state._replace(tanks=tanks, blocks=blocks)
@@ -80,6 +78,24 @@ def stored_value(state: State, start: int, stop: int) -> np.ndarray:
     )
 
 
+def _insurance(state: State, t: int) -> np.ndarray:
+    """What holding a kWh for an hour is worth in each store, against a peak that was not forecast."""
+    stores, blocks = state.stores, state.blocks
+    running = np.flatnonzero((blocks["kind"] == PEAK) & (blocks["start"] <= t) & (blocks["stop"] > t))
+    per_kw = np.bincount(
+        np.searchsorted(np.maximum.accumulate(state.meters["end_block"]), running, "right"),
+        blocks["prices"][running, 0],
+        len(state.meters),
+    )
+    two_way = (stores["discharge_kw"] > 0) * (stores["end"] > t) | np.isin(
+        np.arange(len(stores)), state.stays["store"][state.stays["discharge_kw"] > 0]
+    )
+    root = state.meters["root"][stores["meter"]]
+    return (
+        _TIE_BREAK * (state.meters["peaked"] * state.meters["price_scale"])[root] + INSURANCE * per_kw[root] * two_way
+    )
+
+
 def add_preferences(horizon: Horizon) -> None:
     """Value the energy left at the horizon, and break ties in favour of what is safe if the forecast is wrong."""
     program, state, dt = horizon.program, horizon.state, horizon.dt
@@ -87,9 +103,7 @@ def add_preferences(horizon: Horizon) -> None:
         store, step, energy = horizon.stored["stores"]
         last = step == horizon.stop - 1
         program.pay(energy[last], -stored_value(state, horizon.start, horizon.stop)[store[last]])
-        # Under a peak charge, charge early: stored energy is the insurance against a peak that was not forecast.
-        roots = state.meters[state.meters["root"][state.stores["meter"]]]
-        program.pay(energy, -(_TIE_BREAK * dt * roots["peaked"] * roots["price_scale"])[store])
+        program.pay(energy, -dt * _insurance(state, horizon.start)[store])
     if "tanks" in horizon.stored and horizon.stop < state.head["steps"]:
         # A tank left cold takes days to cost what reheating it would, so the horizon alone would let it cool.
         tanks, (number, _, heated) = state.tanks, horizon.stored["tanks"]

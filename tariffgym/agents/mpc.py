@@ -8,6 +8,7 @@ import numpy as np
 from tariffgym.agents import lookahead
 from tariffgym.agents.base import Play, Player
 from tariffgym.agents.forecast.belief import Belief, Forecast, Forecaster, check_forecast
+from tariffgym.agents.forecast.steps import StepChoice
 from tariffgym.agents.rules import rule_inputs, tune_levers
 from tariffgym.baselines.formulation import formulate
 from tariffgym.baselines.horizon import Horizon
@@ -19,7 +20,7 @@ from tariffgym.model.episode import Episode, Episodes
 from tariffgym.model.records import State
 from tariffgym.model.simulator import Simulator
 
-TANK_MARGIN_K, PEAK_CAUTION = 0.6, 0.0
+TANK_MARGIN_K = 0.6
 
 
 @dataclass(frozen=True)
@@ -65,22 +66,23 @@ class _Planner:
     def __init__(self, forecaster: Forecaster, episode: Episode) -> None:
         self.forecaster, self.episode, self.belief = forecaster, episode, Belief(forecaster, episode)
         self.solver, self.roots = WarmSolver(), np.flatnonzero(episode.state.meters["parent"] < 0)
+        self.steps = StepChoice(self.belief)
         self.owed = np.zeros(len(episode.template.action_names))
-        # A single forecast hides the spikes that sampled paths would show, so it is used with margins.
+        # A single forecast hides the spikes that sampled paths would show, so tanks get a margin.
         self.wary = forecaster.paths == 1 and forecaster.forecast != "perfect"
 
     def plan(self, state: State) -> _Plan | None:
         t, program, horizons = int(state.head["t"]), Program(), []
         stop = min(t + self.forecaster.leads, self.episode.steps)
-        beliefs = self.belief.states(state, stop, PEAK_CAUTION * self.wary * state.meters["peaked"].any())
+        beliefs = self.belief.states(state, stop)
         stop = max(lookahead.until_empty(belief, stop) for belief in beliefs)
-        later = self.forecaster.later_peaks.after(self.episode, t, stop)
+        later = self.forecaster.later_peaks.after(self.episode, stop) | self.steps.aims(state, stop)
         pools = [lookahead.pooled(belief, stop) for belief in beliefs]
         pooled = all(pool is not None for pool in pools)
         for number, belief in enumerate(pools if pooled else beliefs):
-            program.scope, program.weight, peaks = f"{number} ", 1 / len(beliefs), dict(later)
-            guarded = lookahead.guarded(belief, peaks, TANK_MARGIN_K * self.wary)  # type: ignore[arg-type]
-            horizons.append(formulate(guarded, stop, program, peaks))
+            program.scope, program.weight = f"{number} ", 1 / len(beliefs)
+            guarded = lookahead.guarded(belief, later, TANK_MARGIN_K * self.wary)  # type: ignore[arg-type]
+            horizons.append(formulate(guarded, stop, program, later))
             lookahead.add_preferences(horizons[-1])
         first, (action, now) = horizons[0], horizons[0].present()
         lookahead.tie(horizons)
@@ -92,7 +94,7 @@ class _Planner:
             x = self._switch(x, action[switches], now[switches])
         if x is None:
             return None
-        grid_kw = np.array([x[first.metered[root][0]] - x[first.metered[root][1]] for root in self.roots])
+        grid_kw = np.array([x[first.metered[root][0]] - x[first.metered[root][1]] for root in self.roots.tolist()])
         return _Plan(t, first.actions(x), grid_kw, first.series[state.meters["net"][self.roots]].copy(), pooled)
 
     @staticmethod
@@ -134,7 +136,7 @@ def _follow(plan: _Plan, state: State, roots: np.ndarray) -> np.ndarray:
 
 
 def _is_stale(plan: _Plan | None, state: State, roots: np.ndarray) -> bool:
-    """Stores under a peak charge are planned hourly, and at every step in which the peak is at stake. All else always."""
+    """Stores under a peak charge are planned hourly, and whenever the peak is at stake. All else at every step."""
     t, meters = int(state.head["t"]), state.meters[roots]
     if plan is None or t - plan.start >= min(state.head["per_day"] // 24, len(plan.actions)):
         return True

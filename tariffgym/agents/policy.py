@@ -20,7 +20,7 @@ FORMAT = 1
 POLICY_FILE = "policy.npz"
 SHIPPED = Path(__file__).with_name("trained")
 OBSERVATION_CLIP = 10.0
-_FUNCTIONS = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0), "clip": lambda x: np.clip(x, -1, 1)}
+_FUNCTIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0), "clip": lambda x: np.clip(x, -1, 1)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,8 @@ class Policy:
     def __call__(self, observation: np.ndarray) -> np.ndarray:
         if np.shape(observation)[-1:] != self.mean.shape:
             raise InputError(
-                f"the policy takes {len(self.mean)} observations (control={self.control!r}), not {np.shape(observation)}"
+                f"the policy takes {len(self.mean)} observations under control={self.control!r}; "
+                f"this one has shape {np.shape(observation)}"
             )
         x = np.clip((observation - self.mean) / self.deviation, -OBSERVATION_CLIP, OBSERVATION_CLIP)
         for weights, bias in self.layers[:-1]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from tariffgym.agents.base import Play, Player
 from tariffgym.agents.forecast.belief import Belief, Forecast, Forecaster, check_forecast
+from tariffgym.agents.forecast.steps import StepChoice
 from tariffgym.agents.lookahead import stored_value
 from tariffgym.agents.objective import Plans
 from tariffgym.agents.rules import rule_inputs, tune_levers
@@ -108,14 +109,16 @@ class PSO:
             np.random.default_rng(episode.seed),
         )
         actions, gains = np.zeros((1, episode.steps, simulator.devices)), np.zeros(self.iterations)
+        steps = StepChoice(belief)
         simulator.run(kernel.UNCONTROLLED, steps=0)
         for start, end in pairwise([*np.unique(episode.clock.midnight).tolist(), episode.steps]):
             stop = min(start + forecaster.leads, episode.steps)
-            states = belief.states(simulator.snapshot(0, episode.state), stop)
+            now = simulator.snapshot(0, episode.state)
+            states = belief.states(now, stop)
             plans = Plans(states, stop, round(_KNOT_HOURS / episode.clock.dt))
             best = plans.plan_like(rule_inputs(replace(episode, state=states[0]), levers)[start:stop])
             if plans.size and simulator.devices:
-                cost = partial(_costs, plans, forecaster.later_peaks.after(episode, start, stop))
+                cost = partial(_costs, plans, forecaster.later_peaks.after(episode, stop) | steps.aims(now, stop))
                 best, history = swarm(cost, best, self.particles, self.iterations, rng)
                 gains += history[0] - history
             simulator.run(

@@ -6,13 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tariffgym.analysis.scores import Row
+from tariffgym.formatting import shown
 
 HEADER = ("agent", "cost", "regret", "gap", "score", "95% interval", "ms/decision")
 CAPTION = "* sees the future. Score: the share of the possible saving that was won."
-
-
-def shown(value: float | None, spec: str = ",.2f") -> str:
-    return "–" if value is None else format(value, f"z{spec}")
 
 
 def setting_label(results: Row, setting: Row) -> str:

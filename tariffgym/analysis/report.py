@@ -11,13 +11,14 @@ import numpy as np
 
 from tariffgym.analysis import leaderboard
 from tariffgym.analysis.benchmark import Benchmark
-from tariffgym.analysis.leaderboard import Board, setting_label, shown
+from tariffgym.analysis.leaderboard import Board, setting_label
 from tariffgym.analysis.plots import plot_costs, plot_scores
 from tariffgym.analysis.report_episode import episode_sections
 from tariffgym.analysis.report_parts import Picture, Section, Table, picture
 from tariffgym.analysis.scores import Row
 from tariffgym.errors import InputError
 from tariffgym.files import write_text
+from tariffgym.formatting import shown
 from tariffgym.model.records import BILL_PARTS, OTHER_PARTS, PARTS
 
 _SETTINGS_WITH_PICTURES = 4

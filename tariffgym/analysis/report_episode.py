@@ -7,6 +7,7 @@ from tariffgym.analysis.leaderboard import shown
 from tariffgym.analysis.plots import OPTIMUM, level_columns, plot_levels, plot_power, top_meters
 from tariffgym.analysis.report_parts import Picture, Section, Table, picture
 from tariffgym.analysis.sharing import METHODS, split_bills
+from tariffgym.formatting import shown
 from tariffgym.model.episode import Episode
 from tariffgym.model.tariffs.charges import Demand, Maximeter, Overrun
 

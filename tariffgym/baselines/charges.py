@@ -166,6 +166,7 @@ class Billing:
         threshold, excess = program.variables(f"{name} threshold", 0), program.variables(name, np.arange(len(days)))
         program.rows(name, np.arange(len(days)), 0, np.inf, (excess, 1), (threshold, 1), (days, -1))
         chosen = program.variables(f"{name} step", np.arange(block["pieces"]), 0, 1, integer=True)
+        self.horizon.capacity_steps[index] = chosen
         program.rows(f"{name} one", 0, 1, 1, (chosen, 1))
         edges = np.minimum(block["edges"][: block["pieces"]], max(most, known.max()))
         program.rows(f"{name} mean", 0, -np.inf, 0, (threshold, 1), (excess, 1 / count), (chosen, -edges))

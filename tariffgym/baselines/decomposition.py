@@ -9,6 +9,7 @@ import time
 import numpy as np
 
 from tariffgym.baselines import meters
+from tariffgym.baselines.devices.storage import stays_within
 from tariffgym.baselines.fleet_columns import Groups
 from tariffgym.baselines.formulation import with_devices
 from tariffgym.baselines.plain import Plan, replayed_cost, tolerance
@@ -17,17 +18,19 @@ from tariffgym.model import kernel
 from tariffgym.model.records import State
 from tariffgym.model.simulator import roll_out
 
-LEAST_CAR_STEPS = 10_000
-"""Below this the plain program is as quick."""
+_LEAST_CHARGERS, _LEAST_CAR_STEPS = 25, 2500
+"""Below these the plain program is as quick."""
 _MOST_BINARIES, _MOST_ROUNDS = 4, 3000
 _SMOOTHING = 0.6
 _SEED_LEVERS = (-0.2, 0.1, 0.4)
 
 
 def applies(state: State) -> bool:
-    cars = state.stores[state.stores["car"] > 0]
-    car_steps = (state.stays["end"] - state.stays["start"]).sum()
-    return car_steps >= LEAST_CAR_STEPS and (cars["keep"] == 1).all() and not len(state.appliances)
+    cars, steps = state.stores[state.stores["car"] > 0], int(state.head["steps"])
+    stays = stays_within(state, int(state.head["t"]), steps)
+    stays = stays[state.stores["car"][stays["store"]] > 0]
+    large = len(cars) >= _LEAST_CHARGERS and (stays["end"] - stays["start"]).sum() >= _LEAST_CAR_STEPS
+    return large and (cars["keep"] == 1).all() and stays["end"].max() <= steps and not len(state.appliances)
 
 
 class _Master:
@@ -87,7 +90,7 @@ class _Master:
             objective, duals = highs.getInfo().objective_function_value, np.array(highs.getSolution().row_dual)
             own_prices, worth = duals[self.cell_row], duals[self.group_row]
             while True:
-                # The rest of the Lagrangian is concave in the prices, so between two known points it is at least linear.
+                # The rest of the Lagrangian is concave in the prices, so it lies above the line between two points.
                 prices = own_prices + smoothing * (centre - own_prices)
                 rest = (1 - smoothing) * (objective - worth.sum()) + smoothing * centre_rest
                 moved = np.flatnonzero(np.add.reduceat(~(np.abs(prices - priced) < 1e-13), groups.cells[:-1]))
@@ -124,7 +127,7 @@ class _Master:
 
 
 def solve_fleet(state: State, seconds: float | None = None) -> Plan | None:
-    """The certified optimum from a started state at step 0, or None where the plain formulation is needed.
+    """The certified optimum from a started state on, or None where the plain formulation is needed.
 
     The few binaries that a tariff brings are settled by branching on the master.
     """

@@ -17,7 +17,8 @@ class Groups:
 
     def __init__(self, state: State) -> None:
         self.dt, self.steps = float(state.head["dt"]), int(state.head["steps"])
-        stays = stays_within(state, 0, self.steps)
+        self._start = int(state.head["t"])
+        stays = stays_within(state, self._start, self.steps)
         stays = stays[state.stores["car"][stays["store"]] > 0]
         day = state.stores["meter"][stays["store"]].astype(np.int64) * self.steps
         day += state.series[MIDNIGHT, stays["start"]].astype(np.int64)
@@ -87,4 +88,6 @@ class Groups:
         return schedule, np.bincount(self._cell, schedule, self.cells[-1]), np.add.reduceat(cost, self._entries[:-1])
 
     def into_actions(self, schedule: np.ndarray, actions: np.ndarray) -> None:
-        actions[self._step, self._action] = (schedule / np.maximum(self._rated_kw(schedule > 0), 1e-12)).clip(-1, 1)
+        actions[self._step - self._start, self._action] = (
+            schedule / np.maximum(self._rated_kw(schedule > 0), 1e-12)
+        ).clip(-1, 1)

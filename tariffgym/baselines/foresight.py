@@ -4,9 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tariffgym.baselines.formulation import formulate
-from tariffgym.baselines.optimum import solve_episode
-from tariffgym.baselines.plain import solve_horizon
+from tariffgym.baselines.optimum import best_plan
 from tariffgym.model import kernel
 from tariffgym.model.episode import Episode
 from tariffgym.model.records import DEVICES, State
@@ -17,7 +15,7 @@ from tariffgym.model.trace import trace
 def day_by_day(episode: Episode) -> np.ndarray:
     """One day's optimum at a time, given the peak billed so far (Tanguy et al.; Albachrony).
 
-    Each day ends as an episode does, with batteries at their initial charge and tanks hot; otherwise it would empty them.
+    Each day ends as an episode does, with batteries at their initial charge and tanks hot; or it would empty them.
     """
     simulator = Simulator([episode.state])
     simulator.run(kernel.DEVICES, steps=0)
@@ -25,7 +23,7 @@ def day_by_day(episode: Episode) -> np.ndarray:
     for start, stop in pairwise([*np.unique(episode.clock.midnight).tolist(), episode.steps]):
         state = simulator.snapshot(0, episode.state)
         state.head["steps"] = state.stores["end"][state.stores["car"] == 0] = stop
-        days.append(solve_horizon(formulate(state, stop)).actions)
+        days.append(best_plan(state)[0].actions)
         simulator.run(kernel.DEVICES, days[-1][None], stop - start, origin=start)
     return np.concatenate(days)
 
@@ -38,7 +36,10 @@ def _only(state: State, sites: np.ndarray, loads: np.ndarray) -> tuple[State, np
     records = {kind: getattr(state, kind)[where].copy() for kind, where in kept.items()}
     meters["own_stores"] = np.bincount(records["stores"]["meter"], minlength=len(meters))
     meters["own_store"] = np.cumsum(meters["own_stores"]) - meters["own_stores"]
-    meters["first_store"] = meters["end_store"] = 0
+    for root in np.flatnonzero(meters["parent"] < 0):
+        mine = meters["root"] == root
+        meters["first_store"][root] = meters["own_store"][mine].min()
+        meters["end_store"][root] = meters["first_store"][root] + meters["own_stores"][mine].sum()
     actions = np.concatenate([records[kind]["action"] for kind in DEVICES])
     for kind in DEVICES:
         records[kind]["action"] = np.searchsorted(actions, records[kind]["action"])
@@ -56,8 +57,6 @@ def in_sequence(episode: Episode) -> np.ndarray:
     """
     state, names = episode.state, episode.template.layout.names["meters"]
     parents = state.meters["parent"]
-    if (parents < 0).all():
-        return solve_episode(episode).actions
     # Each meter's turn is that of its ancestor just below the top.
     turn = np.zeros(len(parents), int)
     for index in reversed(range(len(parents))):
@@ -71,6 +70,6 @@ def in_sequence(episode: Episode) -> np.ndarray:
         sites = np.flatnonzero(is_site & (turn == now))
         loads[sites] = state.series[state.meters["load"][sites]]
         part, columns = _only(state, sites, loads)
-        actions[:, columns] = solve_horizon(formulate(started(part))).actions
+        actions[:, columns] = best_plan(started(part))[0].actions
         loads[sites] = trace(episode, actions)[[f"{names[site]}/grid_kw" for site in sites]].to_numpy().T
     return actions

@@ -27,6 +27,8 @@ class Horizon:
         """The import and export columns of each meter that has them."""
         self.peaks: dict[int, np.ndarray] = {}
         """The column of each PEAK block's peak."""
+        self.capacity_steps: dict[int, np.ndarray] = {}
+        """The binaries of each TOP_DAYS block, one for each step."""
         self._actions: list[tuple[np.ndarray, ...]] = []
 
     def grid(self, records: np.ndarray) -> np.ndarray:

@@ -41,11 +41,11 @@ def formulate(horizon: Horizon, later_peaks: dict[int, np.ndarray]) -> None:
 
     buy, sell = (horizon.series[meters[price][kept]] for price in ("buy", "sell"))
     program.exclusive("meter", key, imports, exports, now=sell > buy * (1 - meters["net_metering"][kept, None]))
-    for place, index in enumerate(kept):
+    for place, index in enumerate(kept.tolist()):
         meter = meters[index]
-        horizon.metered[int(index)] = imports[place], exports[place]
+        horizon.metered[index] = imports[place], exports[place]
         if meter["billed"]:
-            Billing(horizon, int(index), lowest[index], highest[index], later_peaks).formulate()
+            Billing(horizon, index, lowest[index], highest[index], later_peaks).formulate()
         for side, columns in (("import", imports[place]), ("export", exports[place])):
             if limited[index] and meter[f"{side}_limit"] < np.inf:
                 beyond = program.variables(f"beyond {side}", key[place])

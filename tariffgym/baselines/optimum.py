@@ -10,11 +10,12 @@ import pandas as pd
 
 from tariffgym.baselines import decomposition
 from tariffgym.baselines.formulation import formulate
-from tariffgym.baselines.plain import solve_horizon, tolerance
-from tariffgym.baselines.solvers import with_cvxpy, with_highs
+from tariffgym.baselines.plain import Plan, solve_horizon, tolerance
+from tariffgym.baselines.solvers import with_cvxpy
 from tariffgym.envs.env import unwrap
 from tariffgym.errors import InputError
 from tariffgym.model.episode import Episode
+from tariffgym.model.records import State
 from tariffgym.model.simulator import replay, started
 from tariffgym.model.trace import trace
 from tariffgym.params import check_choice
@@ -50,18 +51,24 @@ class Solution:
         return trace(self._episode, self.actions)
 
 
+def best_plan(
+    state: State, method: str = "auto", gap: float | None = None, seconds: float | None = None
+) -> tuple[Plan, str]:
+    """From a started state to its end. Also returns the method that was used."""
+    if method == "reference":
+        return solve_horizon(formulate(state), gap, seconds, with_cvxpy), method
+    if decomposition.applies(state) and (plan := decomposition.solve_fleet(state, seconds)):
+        return plan, "decomposition"
+    return solve_horizon(formulate(state), gap, seconds), "plain"
+
+
 def solve_episode(
     episode: Episode, method: str = "auto", gap: float | None = None, time_limit: float | None = None
 ) -> Solution:
     check_choice("method", method, ("auto", "reference"))
     if (gap is not None and not gap >= 0) or (time_limit is not None and not time_limit > 0):
         raise InputError("gap must not be negative, and time_limit must be a positive number of seconds")
-    state, plan = started(episode.state), None
-    if method == "auto" and decomposition.applies(state):
-        plan, method = decomposition.solve_fleet(state, time_limit), "decomposition"
-    if plan is None:
-        solver, method = (with_cvxpy, method) if method == "reference" else (with_highs, "plain")
-        plan = solve_horizon(formulate(state), gap, time_limit, solver)
+    plan, method = best_plan(started(episode.state), method, gap, time_limit)
     cost = plan.bound if abs(plan.cost - plan.bound) <= tolerance(plan.cost) else plan.cost
     status = "optimal" if plan.finished else "time limit"
     solution = Solution(float(cost), float(plan.bound), status, method, plan.actions, episode)

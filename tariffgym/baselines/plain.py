@@ -66,8 +66,7 @@ def solve_horizon(
         candidate = horizon.actions(answer.x).astype(np.float32)
         real = replayed_cost(state, candidate)
         honest = real <= answer.objective + tolerance(real)
-        # Within a part of an episode, the uncontrolled cost leaves out what the program prices after the horizon.
-        if real <= cost or horizon.stop < state.head["steps"]:
+        if honest or real <= cost:
             actions, cost = candidate, real
         if honest or not answer.finished:
             return Plan(actions, cost, bound, answer.finished or cost - bound <= gap * abs(cost))

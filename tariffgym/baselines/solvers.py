@@ -25,7 +25,7 @@ class Answer:
 
 
 def _options(matrix: Matrix, gap: float, seconds: float) -> dict[str, Any]:
-    options = {"mip_rel_gap": gap, "mip_abs_gap": 1e-6, "time_limit": float(seconds)}
+    options: dict[str, Any] = {"mip_rel_gap": gap, "mip_abs_gap": 1e-6, "time_limit": float(seconds)}
     if len(matrix.cost) > _INTERIOR_POINT_COLUMNS:
         options["mip_lp_solver" if matrix.integer.any() else "solver"] = "ipm"
     return options

@@ -47,7 +47,7 @@ class WarmSolver:
             self._basic_columns = self._basic_columns[:0]
             return None
         if self.relaxed:
-            basic = highs.getBasicVariables()[1]
+            basic = highs.getBasicVariables()[1]  # type: ignore[attr-defined]
             self._basic_columns = matrix.column_keys[basic[basic >= 0]]
             self._tight_rows = np.delete(matrix.row_keys, -1 - basic[basic < 0])
         return np.array(highs.getSolution().col_value)

@@ -94,10 +94,6 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
         console.print(part)
 
 
-def shown(value: float | None, spec: str = ",.2f") -> str:
-    return "–" if value is None else format(value, f"z{spec}")
-
-
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[..., None]]:
     """Yields a function of (done, total, label=None)."""

@@ -16,9 +16,9 @@ from tariffgym.cli.common import (
     print_json,
     print_table,
     reading_options,
-    shown,
 )
 from tariffgym.errors import InputError
+from tariffgym.formatting import shown
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -96,7 +96,7 @@ def inspect(
     for place, table in () if as_json else facts.items():
         print(place)
         for key, value in table.items():
-            if value not in (None, [], ()):
-                print(f"  {key:<12} {_words(value)}")
+            if value is not None and (text := _words(value)):
+                print(f"  {key:<12} {text}")
     if "error" in facts.get("episodes", {}):
         raise InputError(facts["episodes"]["error"])

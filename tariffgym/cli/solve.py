@@ -13,8 +13,8 @@ from tariffgym.cli.common import (
     print_json,
     print_table,
     progress_bar,
-    shown,
 )
+from tariffgym.formatting import shown
 
 
 def solve(

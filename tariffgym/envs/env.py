@@ -42,6 +42,7 @@ class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
         self.action_names, self.observation_names = task.action_names, task.observation_names
         self.reward_scale = task.reward_scale
         self._shape = (len(task.action_names),)
+        self._history = np.zeros((1, 0, *self._shape))
         self._drawn: Episode | None = None
         self._screen: Screen | None = None
         self._t = self._steps = 0
@@ -61,10 +62,16 @@ class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
         episode = self._task.draw(seed, self.np_random, options)
-        self._simulator = self._task.simulator([episode])
+        # Buffers are reused: fresh memory for a large fleet costs more to touch than the episode does to draw.
+        if self._drawn is None:
+            self._simulator = self._task.simulator([episode])
+        else:
+            self._simulator.load(0, self._task.initial(episode))
+            self._simulator.run(self._task.mode, steps=0)
         self._drawn, self._t, self._steps = episode, 0, episode.steps
         # Actions are kept so that `trace` can replay them; the step itself records nothing.
-        self._history = np.zeros((1, episode.steps, *self._shape))
+        if self._history.shape[1] < episode.steps:
+            self._history = np.zeros((1, episode.steps, *self._shape))
         return self._simulator.seen[0].copy(), reset_info(episode)
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:

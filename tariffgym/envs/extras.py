@@ -16,7 +16,7 @@ def make_sb3_vec(
     split: str = "all",
     **changes: Any,
 ) -> Any:
-    """The native batch as a Stable-Baselines3 `VecEnv`. `scenario` is an environment id, a preset, a file or a Scenario."""
+    """The native batch as a Stable-Baselines3 `VecEnv`. `scenario` is an id, a preset, a file or a Scenario."""
     require("stable_baselines3", "rl")
     from tariffgym.envs.sb3 import BatchVecEnv
 

@@ -18,7 +18,7 @@ from tariffgym.errors import InputError
 from tariffgym.model.devices.fleet import Logged
 from tariffgym.model.devices.storage import link
 from tariffgym.model.profiles import GapError, Measured
-from tariffgym.model.records import State
+from tariffgym.model.records import State, copied
 from tariffgym.model.scenario import Scenario
 from tariffgym.model.template import Template
 from tariffgym.params import check_choice
@@ -184,6 +184,6 @@ class Episodes:
             parts = zip(*(cars.stays(draw) for cars in template.layout.arrivals), strict=True)
             stays, short = (part[0] if len(part) == 1 else np.concatenate(part, dtype=part[0].dtype) for part in parts)
             state = state._replace(stays=stays)
-        state = state._replace(stores=state.stores.copy())
+        state = state._replace(stores=copied(state.stores))
         link(state.stores, state.stays)
         return Episode(template, seed, split, state, outlooks, short)

@@ -55,9 +55,6 @@ def _define(source_hash: str) -> Any:
         """
         source_hash  # noqa: B018
         ended = 0
-        only_cars = sources.shape[1] + tanks.shape[1] + houses.shape[1] + appliances.shape[1] == 0
-        for store in stores[first]:
-            only_cars = only_cars and store.car == 1
         for b in range(first, last):
             head, data = heads[b], b % len(series)
             state = State(
@@ -68,17 +65,19 @@ def _define(source_hash: str) -> Any:
                 begin(state)
                 head.fresh = 0
             done, saved = 0, 0.0
-            while head.t < head.steps and (done < steps or (skip_idle and only_cars and head.in_use == 0)):
+            while head.t < head.steps and (done < steps or (skip_idle and head.only_cars and head.in_use == 0)):
                 t = head.t
                 row = inputs[b % len(inputs), min(t - origin, inputs.shape[1] - 1)]
                 chosen = actions[b, min(t - origin, actions.shape[1] - 1)]
                 if len(heads) == 1:
-                    for value in row:
-                        if not abs(value) < np.inf:
-                            return NOT_FINITE
+                    finite = True
+                    for index in range(len(row)):
+                        finite &= abs(row[index]) < np.inf
+                    if not finite:
+                        return NOT_FINITE
                 if mode == DEVICES:
                     chosen = row
-                elif only_cars and head.in_use == 0:
+                elif head.only_cars and head.in_use == 0:
                     pass
                 elif mode == LEVERS:
                     dispatch(state, row, chosen)

@@ -11,12 +11,13 @@ Record = Any
 
 F = TypeVar("F", bound=Callable[..., Any])
 # The step allocates nothing, so Numba's reference counting is switched off: it would cost more than the physics.
-OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy"}
+OPTIONS: dict[str, Any] = {"_nrt": False, "nogil": True, "error_model": "numpy"}
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
 
 
 def compiled(function: F) -> F:
     """Compile a part of the step, which only other compiled code calls."""
-    return njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **OPTIONS)
+    return njit(function, **_INNER, **OPTIONS)  # type: ignore[return-value]
 
 
 def record(integers: str, floats: str, **arrays: int) -> np.dtype:
@@ -36,7 +37,7 @@ ZERO, BASELINE, MIDNIGHT, DAY_SIN, DAY_COS, YEAR_SIN, YEAR_COS, DAY_OFF = range(
 
 RANKS = 48
 HEAD = record(
-    "t steps per_day levers fresh in_use next_event shaped",
+    "t steps per_day levers fresh in_use next_event only_cars shaped",
     "dt reward_scale step_cost refund cost",
     costs=len(PARTS),
     ranks=RANKS,
@@ -80,6 +81,15 @@ def device(integers: str, floats: str) -> np.dtype:
     `worth` is what training rewards count a unit of its stock at; it is no part of any cost.
     """
     return record(f"meter action {integers}", f"power level worth {floats}")
+
+
+def raw(array: np.ndarray) -> np.ndarray:
+    """NumPy copies records field by field; as bytes it is many times faster."""
+    return array.view(f"V{array.itemsize}") if array.dtype.names else array
+
+
+def copied(records: np.ndarray) -> np.ndarray:
+    return raw(records).copy().view(records.dtype)
 
 
 @compiled

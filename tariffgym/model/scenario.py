@@ -131,7 +131,7 @@ class Scenario(Params):
             raise ValueError("test_from must lie between start and end")
         for name in self.sites.keys() & self.pools.keys():
             raise ValueError(f"{name!r} names both a site and a pool")
-        meters, parents = self.meters, {}
+        meters, parents = self.meters, dict[str, str]()
         for name, pool in self.pools.items():
             for member in pool.members:
                 if member not in meters:

@@ -1,37 +1,18 @@
 """A batch of episodes held as arrays, and the calls into the compiled step. A single environment is a batch of one."""
 
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 
 import numpy as np
 
 from tariffgym.errors import InputError
-from tariffgym.model import kernel
+from tariffgym.model import kernel, threads
 from tariffgym.model.observe import BLIND
-from tariffgym.model.records import DEVICES, PARTS, State
+from tariffgym.model.records import DEVICES, PARTS, State, copied, raw
 
 _NO_LOG, _NO_INPUTS = np.zeros((1, 0, 0)), np.zeros((1, 1, 0))
 NOT_FINITE = "an action holds NaN or infinity; every entry must be a finite number"
-_WORK_PER_THREAD = 15_000
+_WORK_PER_THREAD = 5_000
 """Device-steps below which waking a thread costs more than it saves."""
-
-
-def _cores() -> int:
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(min(available, int(os.environ.get("NUMBA_NUM_THREADS") or available)), 1)
-
-
-@cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process, because threads do not survive a fork."""
-    return ThreadPoolExecutor(max(_cores() - 1, 1))
-
-
-def _raw(array: np.ndarray) -> np.ndarray:
-    """NumPy copies records field by field; as bytes it is many times faster."""
-    return array.view(f"V{array.itemsize}") if array.dtype.names else array
 
 
 class Simulator:
@@ -39,45 +20,44 @@ class Simulator:
 
     def __init__(self, states: Sequence[State], view: int = BLIND, seen: int = 0, copies: int = 1) -> None:
         self.size, self.view, first = len(states) * copies, view, states[0]
-        sizes = {"series": len(states), "stays": len(states)}
-        self.state = State(
-            *(
-                np.zeros((sizes.get(name, self.size), *array.shape), array.dtype)
-                for name, array in zip(State._fields, first, strict=True)
+        arrays = {}
+        for position, name in enumerate(State._fields):
+            shape = map(max, zip(*(state[position].shape for state in states), strict=True))
+            arrays[name] = np.zeros(
+                (self.size if name in ("head", *_MOVING) else len(states), *shape), first[position].dtype
             )
-        )
+        self.state = State(**arrays)
         self.devices = sum(len(getattr(first, kind)) for kind in DEVICES)
         self.actions = np.zeros((self.size, 1, self.devices))
         self.seen = np.zeros((self.size, seen), np.float32)
         self.rewards = np.zeros(self.size)
-        self._cores = _cores()
+        self._cores = threads.cores()
         for index, state in enumerate(states):
             self.load(slice(index, None, len(states)), state)
 
     def load(self, index: int | slice, state: State) -> None:
         """Put an episode's state into a place of the batch. Its length may differ from the others'."""
         for name, array in zip(State._fields[1:], state[1:], strict=True):
-            batch = getattr(self.state, name)
-            length = array.shape[-1]
-            if length > batch.shape[-1]:
-                grown = np.zeros((*batch.shape[:-1], length), batch.dtype)
-                if name == "stays":
-                    grown["store"] = -1
-                _raw(grown)[..., : batch.shape[-1]] = _raw(batch)
-                batch, self.state = grown, self.state._replace(**{name: grown})
-            if name == "series" and len(array) > batch.shape[1]:
-                batch = np.pad(batch, ((0, 0), (0, len(array) - batch.shape[1]), (0, 0)))
-                self.state = self.state._replace(series=batch)
-            if name == "series":
-                batch[index, : len(array), :length] = array
-            else:
-                _raw(batch)[index, :length] = _raw(array)
+            if array.size:
+                place = (index, *map(slice, array.shape))
+                raw(self._with_room(name, array.shape))[place] = raw(array)
         self.state.stays["store"][index, len(state.stays) :] = -1
         self.state.head[index] = state.head
 
+    def _with_room(self, name: str, shape: tuple[int, ...]) -> np.ndarray:
+        """One of the batch's arrays, grown if an episode's is larger."""
+        batch = getattr(self.state, name)
+        if shape[0] > batch.shape[1] or shape[-1] > batch.shape[-1]:
+            grown = np.zeros((len(batch), *np.maximum(shape, batch.shape[1:])), batch.dtype)
+            if name == "stays":
+                grown["store"] = -1
+            raw(grown)[tuple(map(slice, batch.shape))] = raw(batch)
+            batch, self.state = grown, self.state._replace(**{name: grown})
+        return batch
+
     def rewinder(self) -> Callable[[], None]:
         """A function that puts the whole batch back to where it is now."""
-        saved = [(array, array.copy()) for array in (_raw(getattr(self.state, name)) for name in ("head", *_MOVING))]
+        saved = [(array, array.copy()) for array in (raw(getattr(self.state, name)) for name in ("head", *_MOVING))]
 
         def rewind() -> None:
             for array, copy in saved:
@@ -87,7 +67,7 @@ class Simulator:
 
     def snapshot(self, index: int, like: State) -> State:
         """The present state of one episode, given the state that it was loaded from."""
-        records = {name: getattr(self.state, name)[index, : len(getattr(like, name))].copy() for name in _MOVING}
+        records = {name: copied(getattr(self.state, name)[index, : len(getattr(like, name))]) for name in _MOVING}
         return like._replace(head=self.state.head[index : index + 1].copy().reshape(()), **records)
 
     def run(
@@ -110,15 +90,13 @@ class Simulator:
         inputs = np.ascontiguousarray(inputs, dtype=float)
         shared = (*self.state, inputs, actions, self.seen, self.rewards, log, mode, self.view, steps, skip_idle, origin)
         run = kernel.entry_point()
-        threads = min(self._cores, self.size, self.size * steps * (self.devices + 20) // _WORK_PER_THREAD)
-        if only is not None or threads < 2:
+        parts = min(self._cores, self.size, self.size * steps * (self.devices + 20) // _WORK_PER_THREAD)
+        if only is not None or parts < 2:
             ended = run(*shared, *((0, self.size) if only is None else (only, only + 1)))
             if ended == kernel.NOT_FINITE:
                 raise InputError(NOT_FINITE)
             return ended
-        cuts = [self.size * part // threads for part in range(threads + 1)]
-        others = [_pool(os.getpid()).submit(run, *shared, *cuts[part : part + 2]) for part in range(1, threads)]
-        return run(*shared, 0, cuts[1]) + sum(other.result() for other in others)
+        return threads.share_out(run, shared, self.size, parts)
 
     def step_one(self, mode: int, inputs: np.ndarray) -> bool:
         """`run` for one step of a batch of one, with nothing to spare. Returns whether the episode has ended."""

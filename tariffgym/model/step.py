@@ -84,7 +84,7 @@ def _note(devices: np.ndarray, row: np.ndarray, at: int) -> None:
 
 @compiled
 def write_log(state: State, row: np.ndarray) -> None:
-    """The step's cost; and in a wide row the running costs, each meter's (power, cost), each device's (power, level)."""
+    """The step's cost; in a wide row the running costs, each meter's (power, cost), each device's (power, level)."""
     row[0] = state.head.step_cost - state.head.refund
     if len(row) == 1:
         return

@@ -64,6 +64,7 @@ class Template:
         head = np.zeros((), HEAD)
         head["steps"], head["per_day"], head["dt"] = self.clock.steps, self.clock.per_day, self.clock.dt
         head["levers"], head["fresh"], head["reward_scale"] = len(self.lever_names), True, 1.0
+        head["only_cars"] = arrays["stores"]["car"].sum() == first
         self.state = State(head, np.array(layout.rows, dtype=float), **arrays)
         layout.rows.clear()
         self.outlooks = self._fill(self.state.series, self.draw((0,)), seeded=False)

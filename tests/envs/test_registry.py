@@ -61,7 +61,7 @@ def test_the_optimum_of_each_preset_replays(preset):
 )
 def test_a_batch_follows_single_environments_through_their_resets(monkeypatch, env_id, given, control):
     monkeypatch.setattr(simulator, "_WORK_PER_THREAD", 1)
-    monkeypatch.setattr(simulator, "_cores", lambda: 2)
+    monkeypatch.setattr(simulator.threads, "cores", lambda: 2)
     options = {"control": control, "reward": "saving", "step": "1h", **given}
     batch, singles = gym.make_vec(env_id, 3, **options), gym.make_vec(env_id, 3, vectorization_mode="sync", **options)
     assert type(batch).__name__ == "TariffVectorEnv"

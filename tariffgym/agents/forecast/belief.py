@@ -65,14 +65,16 @@ class Belief:
         self.tracks = [series.Track(episode, source, forecaster.models[source.name]) for source in layout.inputs]
         roots = episode.state.meters[episode.state.meters["parent"] < 0]
         self._derived = np.concatenate([roots[row] for row in ("outlook", "outlook_max", "cheapest", "mean_price")])
-        self._hidden = np.r_[[each.row for each in (*layout.inputs, *layout.sums)], self._derived].astype(int)
+        self._hidden = np.r_[
+            [each.row for each in layout.inputs], [each.row for each in layout.sums], self._derived
+        ].astype(int)
         blank = episode.state.series.copy()
         blank[self._hidden] = 0
         self._series = np.array([blank] * forecaster.paths)
         self._known_to = 0
 
-    def states(self, state: State, stop: int, caution: float = 0.0) -> list[State]:
-        """One state for each path, valid up to `stop`. `caution` adds that many mean errors to each load forecast."""
+    def states(self, state: State, stop: int) -> list[State]:
+        """One state for each path, valid up to `stop`."""
         episode, t = self.episode, int(state.head["t"])
         if self.forecaster.forecast == "perfect":
             return [state]
@@ -83,7 +85,7 @@ class Belief:
             known = min(t + 1 if source.known is None else source.known[t], stop)
             paths[:, source.row, t:known] = true[source.row, t:known]
             if known < stop:
-                paths[:, source.row, known:stop] = self._forecast(source, track, known, stop, caution)
+                paths[:, source.row, known:stop] = self._forecast(source, track, known, stop)
         for path in paths:
             episode.template.add_up(path, slice(t, stop))
             for root in episode.template.roots:
@@ -93,7 +95,19 @@ class Belief:
             for path, q in zip(paths, self.forecaster.quantiles, strict=True)
         ]
 
-    def _forecast(self, source: Input, track: series.Track, known: int, stop: int, caution: float) -> np.ndarray:
+    def distant(self, state: State, stop: int) -> State:
+        """A rough future of any length: the last week over again, loads moved with the season. Call `states` first."""
+        if self.forecaster.forecast == "perfect":
+            return state
+        t, path = int(state.head["t"]), self._series[0].copy()
+        for source, track in zip(self.episode.template.layout.inputs, self.tracks, strict=True):
+            known = min(t + 1 if source.known is None else source.known[t], stop)
+            path[source.row, t:known] = track.values[t:known]
+            path[source.row, known:stop] = track.repeated(known, stop, seasonal=source.role != "price")
+        self.episode.template.add_up(path, slice(t, stop))
+        return state._replace(series=path, **self._cars(state, stop, 0.5))
+
+    def _forecast(self, source: Input, track: series.Track, known: int, stop: int) -> np.ndarray:
         forecast, leads, index = self.forecaster.forecast, stop - known, self.episode.clock.index
         if forecast == "persistence":
             return series.a_day_before(
@@ -110,8 +124,6 @@ class Belief:
                 return values
         mean, spread = track.forecast(known - 1, leads)
         errors = self.forecaster.errors[source.name][:, :leads]
-        if source.role == "load" and caution:
-            errors = errors + caution * track.model.typical_error[:leads]
         return (mean + spread * errors).clip(track.model.least, 1 if source.role == "occupancy" else np.inf)
 
     def _cars(self, state: State, stop: int, quantile: float) -> dict[str, np.ndarray]:

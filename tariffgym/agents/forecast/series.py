@@ -5,7 +5,6 @@ Errors are measured against a spread that grows with the expected value, so a cl
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from tariffgym.model.layout import Input
 from tariffgym.model.records import DAY_OFF, YEAR_COS, YEAR_SIN
 
 _ORIGINS = 3000
-_WINDOW_HOURS = (0, 1, 4, 24)
+_WINDOW_HOURS = (0, 1, 3, 8, 24)
 _FEATURES = 4 + len(_WINDOW_HOURS)
 
 
@@ -44,10 +43,6 @@ class Model:
     weights: np.ndarray
     errors: np.ndarray
     least: float = -np.inf
-
-    @cached_property
-    def typical_error(self) -> np.ndarray:
-        return np.abs(self.errors).mean(axis=0)
 
 
 class Track:
@@ -88,6 +83,13 @@ class Track:
         """The mean of the steps after `origin`, and the spread that `Model.errors` are in units of."""
         expected, spread, x = (part[0] for part in self.features(np.array([origin]), leads))
         return expected + spread * np.einsum("lf,lf->l", x, self.model.weights[:leads]), spread
+
+    def repeated(self, known: int, stop: int, seasonal: bool) -> np.ndarray:
+        """The steps from `known` on as a repeat of the last week; early on, of the last days or the outlook."""
+        ahead, period = np.arange(stop - known), min(known // self.per_day, 7) * self.per_day
+        source = known - period + ahead % period if period else np.minimum(known + ahead % self.per_day, stop - 1)
+        values = (self.values if period else self.expected)[source]
+        return (values + seasonal * (self.profile[known:stop] - self.profile[source])).clip(self.model.least)
 
 
 def _profile(training: list[Episode], values: np.ndarray) -> np.ndarray:

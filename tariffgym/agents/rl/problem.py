@@ -44,7 +44,7 @@ class TrainingTask(Task):
         return super().draw(None, rng, {"start": self.starts[rng.integers(len(self.starts))]})
 
     def baseline(self, episode: Episode) -> np.ndarray:
-        """The rule's costs with no cars and no peak charges: most of an episode's luck, and none of the agent's doing."""
+        """The rule's costs with no cars and no peak charges: most of an episode's luck, none of the agent's doing."""
         calm = without_cars_and_peaks(with_stock_valued(episode.state))
         return step_costs(calm, kernel.LEVERS, rule_inputs(episode, self.rule)[None])
 
@@ -85,7 +85,7 @@ def measure_scales(venv: VecEnv, first_action: np.ndarray, noise: float, gamma: 
         )
         seen.append(observed)
         returns.append((gamma * returns[-1] + rewards) * ~ended)
-    stacked = np.concatenate(seen)
+    stacked = np.concatenate([np.asarray(each) for each in seen])
     deviation = np.maximum(stacked.std(axis=0), 0.1)
     return {
         "mean": stacked.mean(axis=0).tolist(),

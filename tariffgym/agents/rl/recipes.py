@@ -91,8 +91,8 @@ def start_at(model: Any, action: np.ndarray, noise: float) -> None:
         if not isinstance(model, PPO):
             last.weight.mul_(0.01)
         if isinstance(model, SAC):
-            model.actor.log_std.weight.mul_(0.01)  # type: ignore[operator, union-attr]
-            model.actor.log_std.bias.fill_(np.log(noise))  # type: ignore[operator, union-attr]
+            model.actor.log_std.weight.mul_(0.01)  # type: ignore[attr-defined]
+            model.actor.log_std.bias.fill_(np.log(noise))  # type: ignore[attr-defined]
     synchronise(model)
 
 

@@ -70,4 +70,4 @@ class SpaceHeat(Generator):
         # Night setback, a boost when the building warms up, and a slow fall through the day.
         schedule = np.interp(clock.minute / 60, (5, 7, 12, 17, 19), (0.45, 1, 0.85, 0.75, 0.45))
         shape = self.kw_per_kelvin * np.where(draw.day_off, 0.5, schedule)
-        return Sample(shape * cold.values, shape * cold.outlook)
+        return Sample(shape * cold.values, shape * np.asarray(cold.outlook))

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from tariffgym.data.generators.clock import Clock
 from tariffgym.data.generators.draw import Draw
 from tariffgym.params import Fraction, NonNegative, OneOrMore, Params, Positive, minute_of_day, suggestion
 
@@ -52,6 +53,11 @@ def _minutes(text: str) -> tuple[int, int]:
     return minute_of_day(first), minute_of_day(last or first)
 
 
+def _steps_around(clock: Clock) -> tuple[np.ndarray, np.ndarray]:
+    wall = np.arange((clock.days + 1) * 1440 + 1)
+    return clock.step_at(0, wall).astype(np.int32), clock.step_at(0, wall - wall % clock.minutes).astype(np.int32)
+
+
 Cars = Annotated[
     tuple[Annotated[Car, BeforeValidator(_named_car)], ...],
     Field(min_length=1),
@@ -89,13 +95,11 @@ class Commuters(Params):
     def sample(self, draw: Draw, site: str, chargers: int) -> Visits:
         clock, rng = draw.clock, draw.rng(f"{site} cars")
         count = chargers if self.vehicles is None else self.vehicles
-        noons = clock.step_at(np.arange(clock.days), 720)
+        noons = clock.memo("noon steps", lambda: clock.step_at(np.arange(clock.days), 720))
         days = np.flatnonzero(~draw.day_off[noons] | (self.days == "all"))
         shape = (count, len(days))
         # The step of every minute, so that rounding a time is a look-up. A car is there for whole steps only.
-        wall = np.arange((clock.days + 1) * 1440 + 1)
-        after = clock.memo("step after", lambda: clock.step_at(0, wall))
-        before = clock.memo("step before", lambda: clock.step_at(0, wall - wall % clock.minutes))
+        after, before = clock.memo("steps of minutes", lambda: _steps_around(clock))
         (first_in, last_in), (first_out, last_out) = _minutes(self.arrival), _minutes(self.departure)
         start = after[days * 1440 + rng.integers(first_in, last_in + 1, shape)]
         end = before[(days + (last_out < first_in)) * 1440 + rng.integers(first_out, last_out + 1, shape)]

@@ -23,7 +23,7 @@ _SCHEMES: dict[str, tuple[dict[int, tuple[int, int, int]], list[list[int]]]] = {
 
 
 def _appliance(programme: str, habit: str, days: str) -> Fields:
-    """The thesis's window is 6:00 to 17:00. It is stretched to hold the habit, so that habits are a possible schedule."""
+    """The thesis's window is 6:00 to 17:00. It is stretched to hold the habit, so that habits are allowed."""
     end = max(17 * 60, minute_of_day(habit) + sum(minutes for minutes, _ in PROGRAMMES[programme]))
     window = f"06:00-{end // 60 % 24:02}:{end % 60:02}"
     return {"phases": programme, "window": window, "habit": habit, "days": days.split()}
@@ -31,7 +31,7 @@ def _appliance(programme: str, habit: str, days: str) -> Fields:
 
 def _household(kind: str, kwp: float = 0, battery_kwh: float = 0, battery_kw: float = 5) -> Fields:
     people = HOUSEHOLDS[kind]
-    site = {
+    site: Fields = {
         "load": {"generator": "household", "type": kind},
         "occupancy": {"generator": "occupancy", "type": kind},
         "connection": {"import_kw": 20.0},

@@ -22,7 +22,7 @@ def follow_heat(source: Record, heat: Record, series: np.ndarray, t: int, most: 
 
 @compiled
 def follow_habits(state: State, steady: bool, actions: np.ndarray) -> None:
-    """With `steady`, each car charges at the one power that ends at its promise, or full if energy is worth its price."""
+    """With `steady`, each car charges at the one power that ends at its promise, or full if that pays."""
     series, meters, t, dt = state.series, state.meters, state.head.t, state.head.dt
     for store in state.stores:
         actions[store.action] = store.car * (store.end > t)

@@ -52,7 +52,7 @@ class Logged(Params):
         table = self.table(start.tz)
         if len(table) and not ((table["arrival"] < end) & (table["departure"] > start)).any():
             raise InputError(
-                f"{self.label} has stays from {table['arrival'].min():%Y-%m-%d} to {table['departure'].max():%Y-%m-%d}, "
+                f"{self.label} has stays from {table['arrival'].min():%Y-%m-%d} to {table['arrival'].max():%Y-%m-%d}, "
                 f"none within {start:%Y-%m-%d} to {end:%Y-%m-%d}; change start and end, or set shift_days"
             )
 
@@ -208,8 +208,9 @@ class Arrivals:
         charger = seat(start, end, np.zeros(fleet.chargers, int))
         if (charger < 0).any():
             raise InputError(
-                f"{log.label}: the car that arrives at {table['arrival'][charger < 0].iloc[0]:%Y-%m-%d %H:%M} finds all "
-                f"{fleet.chargers} chargers taken; this episode needs chargers = {seat(start, end, 0 * end).max() + 1}"
+                f"{log.label}: the car that arrives at {table['arrival'][charger < 0].iloc[0]:%Y-%m-%d %H:%M} finds "
+                f"all {fleet.chargers} chargers taken; "
+                f"this episode needs chargers = {seat(start, end, 0 * end).max() + 1}"
             )
         powers = table["charger_kw"].to_numpy(), table["discharge_kw"].to_numpy()
         order = np.argsort(charger, kind="stable")

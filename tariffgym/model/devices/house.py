@@ -16,8 +16,8 @@ from tariffgym.params import Fraction, NonNegative, Params, Positive
 
 HOUSE = device(
     "occupancy outdoor air_push wall_push",
-    "air wall wall_kwh_per_k air_air air_wall wall_air wall_wall air_gain wall_gain heating_kw cooling_kw heating_cop cooling_cop "
-    "low_c high_c min_c max_c comfort_price limit_price",
+    "air wall wall_kwh_per_k air_air air_wall wall_air wall_wall air_gain wall_gain "
+    "heating_kw cooling_kw heating_cop cooling_cop low_c high_c min_c max_c comfort_price limit_price",
 )
 """air' = air_air·air + air_wall·wall + air_gain·(kW of heat) + air_push, where the weather makes the push."""
 SEEN = ("air", "wall", "outdoor", "occupied")
@@ -30,7 +30,7 @@ class Envelope(Params):
     wall_m2: Positive = 215.0
     wall_w_per_m2k: Positive = 0.205
     wall_kj_per_m2k: Positive = 101.0
-    insulation_outside: float = Field(0.997, gt=0, lt=1)
+    insulation_outside: float = Field(default=0.997, gt=0, lt=1)
     air_kwh_per_k: Positive = 0.41
     direct_w_per_k: Positive = 38.6
     inside_w_per_m2k: Positive = 7.7

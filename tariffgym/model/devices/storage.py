@@ -86,9 +86,9 @@ class Battery(Cells):
 
 def link(stores: np.ndarray, stays: np.ndarray) -> None:
     """Point each store at the first of its stays."""
-    stores["next_stay"] = first = np.searchsorted(stays["store"], np.arange(len(stores), dtype=np.int32))
-    stores["next_start"] = -1
-    booked = np.flatnonzero(np.diff(first, append=len(stays)))
+    edges = np.searchsorted(stays["store"], np.arange(len(stores) + 1, dtype=np.int32))
+    first, booked = edges[:-1], edges[1:] > edges[:-1]
+    stores["next_stay"], stores["next_start"] = first, -1
     stores["next_start"][booked] = stays["start"][first[booked]]
 
 

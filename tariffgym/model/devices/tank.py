@@ -18,7 +18,7 @@ from tariffgym.params import NonNegative, Params, Positive
 KWH_PER_LITRE_KELVIN = 4.184 / 3600
 SWITCH_TOLERANCE_K = 1e-5
 TANK = device("draw on_off heating", "temperature kw litres min_c max_c inlet_c room_c keep gain cold_price")
-"""`keep` of the lead over the room is left after a step; `gain` is kelvin per kW; `heating` is the thermostat's state."""
+"""`keep` of the lead over the room is left after a step; `gain` is kelvin per kW; `heating` is the thermostat's."""
 SEEN = ("temperature", "draw")
 
 

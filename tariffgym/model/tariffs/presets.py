@@ -19,7 +19,7 @@ def preset_fields(preset: str, **options: Any) -> dict[str, Any]:
     if not isinstance(preset, str) or preset not in presets:
         raise ValueError(f"unknown tariff preset {preset!r}; {suggestion(preset, presets)}")
     fields = dict(presets[preset])
-    given = dict.fromkeys(fields.pop("optional", ())) | options
+    given: dict[str, Any] = dict.fromkeys(fields.pop("optional", ())) | options
     blanks = set()
 
     def fill(value: Any) -> Any:

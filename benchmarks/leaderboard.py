@@ -1,0 +1,75 @@
+"""Every agent on every preset, as Markdown. It trains any PPO seed that --runs lacks, and resumes if it is stopped."""
+
+import argparse
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from tariffgym.agents.policy import POLICY_FILE, SHIPPED
+from tariffgym.envs.catalogue import PRESETS
+
+AGENTS = ["uncontrolled", "random", "steady", "rule", "pso", "mpc", "pso-foresight", "daily-foresight"]
+POOLED = ("community", "district", "coalition")
+SEEDS = range(3)
+
+
+def tariffgym(*arguments: Any) -> dict[str, Any]:
+    command = [sys.executable, "-m", "tariffgym", *map(str, arguments), "--json"]
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout)
+
+
+def trained(preset: str, runs: Path) -> dict[Path, dict[str, Any]]:
+    """Each seed's folder and record."""
+    folders = [runs / f"{preset}-{seed}" for seed in SEEDS]
+    for seed, folder in enumerate(folders):
+        if not (folder / "run.json").exists():
+            tariffgym("train", preset, "--seed", seed, "--out", folder)
+    return {folder: json.loads((folder / "run.json").read_text()) for folder in folders}
+
+
+def table(preset: str, runs: dict[Path, dict[str, Any]], options: list[Any]) -> str:
+    agents = [*AGENTS, "ppo", *["sequential"] * (preset in POOLED)]
+    results = tariffgym("bench", preset, "--agents", ",".join([*agents, *map(str, runs)]), *options)
+    summary, unit = results["summary"], results["currency"]
+    lines = [
+        f"### `{preset}`\n",
+        f"| Agent | Score | 95% interval | Regret, {unit} | ms a decision |",
+        "|---|--:|--:|--:|--:|",
+    ]
+    for agent in sorted(agents, key=lambda agent: summary[agent]["cost"]):
+        row = summary[agent]
+        figures = "{:z.3f} | {:z.2f} to {:z.2f}".format(row["score"], *row["interval"])
+        name, milliseconds = f"`{agent}`{' *' * row['sees_future']}", 1000 * row["seconds_per_decision"]
+        lines.append(f"| {name} | {figures} | {row['regret']:,.2f} | {milliseconds:.3g} |")
+    scores = ", ".join(f"{summary[str(folder)]['score']:.3f}" for folder in runs)
+    minutes = max(run["seconds"] for run in runs.values()) / 60
+    best = min((summary[agent] for agent in agents if not summary[agent]["sees_future"]), key=lambda row: row["cost"])
+    parts = ", ".join(
+        f"{part} {value:,.2f}" for part, value in best["regret_by_part"].items() if abs(value) > 0.05 * best["regret"]
+    )
+    lines.append(f"\nPPO's three seeds score {scores}, after at most {minutes:.1f} minutes each.")
+    return "\n".join([*lines, f"The regret of `{best['agent']}`, the best online agent, by part: {parts}.\n"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("presets", nargs="*", default=list(PRESETS))
+    parser.add_argument("--runs", type=Path, default=Path("runs"))
+    parser.add_argument("--episodes", type=int, default=24)
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument(
+        "--ship", action="store_true", help="make each preset's best seed on validation the shipped ppo"
+    )
+    given = parser.parse_args()
+    for preset in given.presets:
+        runs = trained(preset, given.runs)
+        if given.ship:
+            shutil.copy(max(runs, key=lambda folder: runs[folder]["saving"]) / POLICY_FILE, SHIPPED / f"{preset}.npz")
+        print(table(preset, runs, ["--episodes", given.episodes, "--jobs", given.jobs]), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,87 @@
+"""Plant one fault at a time in a copy of the package, and check that the promise it breaks is seen to fail."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+# (what is wrong, file, right text, wrong text, the test that must fail)
+FAULTS = [
+    (
+        "1: the reward bills ten times the contract",
+        "model/tariffs/blocks.py",
+        '"floor": max(charge.contract_kw, charge.ratchet * prior_kw)',
+        '"floor": 10 * max(charge.contract_kw, charge.ratchet * prior_kw)',
+        "test_the_reward_is_the_money",
+    ),
+    (
+        "2: the optimum forgets the loss on discharging",
+        "baselines/devices/storage.py",
+        "(discharge, dt / efficiency)",
+        "(discharge, dt)",
+        "test_the_optimum_replays",
+    ),
+    (
+        "3: the optimum may use only half of a charger's power",
+        "baselines/devices/storage.py",
+        'variables("discharge", key, 0, discharge_kw)',
+        'variables("discharge", key, 0, discharge_kw / 2)',
+        "nothing_beats_its_bound",
+    ),
+    (
+        "3: a relaxation that buys and sells at once is believed",
+        "baselines/meters.py",
+        'program.exclusive("meter"',
+        'Horizon and (lambda *given, **more: None)("meter"',
+        "nothing_beats_its_bound",
+    ),
+    (
+        "4: the load forecast is the load",
+        "model/profiles.py",
+        "return Sample(now, _like_days(",
+        "return Sample(now, now + 0 * _like_days(",
+        "test_observations_do_not_peek",
+    ),
+    (
+        "4: agents see prices and loads a step early",
+        "agents/forecast/belief.py",
+        "known = min(t + 1 if source.known is None else source.known[t], stop)\n            paths",
+        "known = min(t + 2 if source.known is None else source.known[t], stop)\n            paths",
+        "test_online_agents_do_not_peek and mpc",
+    ),
+    (
+        "5: a car's promise is remembered a step late",
+        "model/devices/storage.py",
+        "floor_kwh(store, store.end - t - 1, dt)",
+        "floor_kwh(store, store.end - t, dt)",
+        "test_every_action_is_safe",
+    ),
+]
+
+
+def caught(file: str, right: str, wrong: str, test: str) -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        for part in ("tariffgym", "tests"):
+            shutil.copytree(ROOT / part, Path(folder, part))
+        shutil.copy(ROOT / "pyproject.toml", folder)
+        path = Path(folder, "tariffgym", file)
+        text = path.read_text(encoding="utf-8")
+        if text.count(right) != 1:
+            raise SystemExit(f"{file} no longer holds {right!r} exactly once; update FAULTS")
+        path.write_text(text.replace(right, wrong), encoding="utf-8")
+        command = [sys.executable, "-m", "pytest", "-x", "-q", "--tb=line", "tests/test_promises.py", "-k", test]
+        run = subprocess.run(
+            command, cwd=folder, env=os.environ | {"PYTHONPATH": folder}, capture_output=True, text=True, check=False
+        )
+        return run.returncode == 1 and ("assert" in run.stdout.lower() or "ExceptionGroup" in run.stdout)
+
+
+if __name__ == "__main__":
+    missed = 0
+    for fault, *how in FAULTS:
+        missed += not (seen := caught(*how))
+        print(f"{'caught' if seen else 'MISSED'}  promise {fault}", flush=True)
+    sys.exit(missed)

@@ -1,0 +1,147 @@
+"""MPC, PSO and their forecasts."""
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+
+import tariffgym as tg
+from tariffgym.agents.forecast.belief import Belief, Forecaster
+from tariffgym.agents.pso import swarm
+from tariffgym.agents.registry import BUILT_IN
+from tariffgym.baselines.warm import WarmSolver
+from tariffgym.model.simulator import Simulator, replay
+from tests.scenarios import hourly, make, plain, play
+
+BATTERY = {"capacity_kwh": 10, "charge_kw": 5, "efficiency": 1.0}
+TIME_OF_USE = [{"kind": "energy", "price": 0.1}, {"kind": "energy", "price": 0.2, "hours": "17:00-21:00"}]
+
+
+def noisy_week(days=28):
+    rng, hours = np.random.default_rng(0), np.arange(24 * days)
+    load = 5 + 3 * np.sin(hours * np.pi / 12) + np.convolve(rng.normal(0, 0.3, len(hours) + 9), np.ones(10), "valid")
+    return plain(TIME_OF_USE, days=days, load=hourly(load), battery=BATTERY) | {"episode": "week"}
+
+
+@pytest.mark.parametrize("agent", ["mpc", "mpc-persistence", tg.MPC(paths=3), "mpc-foresight", "pso", "rule"])
+def test_with_nothing_uncertain_the_optimum_is_found(agent):
+    env = make(plain(TIME_OF_USE, days=3, load=4, battery=BATTERY))
+    result = tg.evaluate(env, agent)
+    # Each evening the battery moves 10 kWh from 0.3 to 0.1.
+    assert result.bound == pytest.approx(3 * (0.1 * 96 + 0.2 * 16 - 2))
+    assert result.score > (0.9 if agent in ("pso", "rule") else 0.9999) and result.failed_solves == 0
+
+
+def test_a_perfect_forecast_over_the_whole_episode_is_the_optimum():
+    charges = [*TIME_OF_USE, {"kind": "demand", "price": 20}]
+    env = make(plain(charges, days=2, load=hourly(np.random.default_rng(0).uniform(0, 9, 48)), battery=BATTERY))
+    result = tg.evaluate(env, tg.MPC("perfect", horizon_hours=48))
+    assert result.sees_future and result.score == pytest.approx(1, abs=0.002)
+
+
+def test_the_fitted_forecast_beats_persistence_and_its_paths_spread():
+    episodes = make(noisy_week()).unwrapped._task.episodes
+    episode, errors = episodes.draw(0, "test"), {}
+    row = episode.state.meters["load"][0]
+    for name in ("fitted", "persistence"):
+        belief, simulator, missed = Belief(Forecaster(episodes, name, 6, 5), episode), Simulator([episode.state]), []
+        for t in range(160):
+            paths = np.array(
+                [s.series[row, t : t + 6] for s in belief.states(simulator.snapshot(0, episode.state), t + 6)]
+            )
+            missed.append(paths.mean(axis=0) - episode.state.series[row, t : t + 6])
+            simulator.run(0, np.zeros((1, 1, 1)))
+            assert name != "fitted" or (paths.std(axis=0)[0] < 1e-9 < paths.std(axis=0)[1])
+        errors[name] = np.abs(missed).mean(axis=0)
+    assert errors["fitted"][0] < 1e-9 and (errors["fitted"][1:] < 0.7 * errors["persistence"][1:]).all()
+
+
+def test_a_users_forecast_sees_only_the_past():
+    fields, calls = noisy_week(8), []
+    load = fields["sites"]["s"]["load"]
+
+    def oracle(name, past, index):
+        calls.append((name, index[0] - past.index[-1]))
+        return load[index]
+
+    env = make(fields | {"episode": "day"})
+    assert tg.evaluate(env, tg.MPC(oracle)).cost == pytest.approx(tg.evaluate(env, "mpc-foresight").cost)
+    assert set(calls) == {("s/load", pd.Timedelta(hours=1))}
+    with pytest.raises(tg.InputError, match="forecast of s/load"):
+        tg.evaluate(env, tg.MPC(lambda *given: [1.0]))
+
+
+def test_a_users_forecast_of_arrivals_is_planned_for():
+    stay = {"capacity_kwh": [40.0], "soc_arrival": 0.0, "soc_required": 0.25}
+    stays = pd.DataFrame(
+        {"arrival": pd.Timestamp("2021-06-07 10:00Z"), "departure": pd.Timestamp("2021-06-07 11:00Z"), **stay}
+    )
+    fleet = {"chargers": 1, "charger_kw": 10, "efficiency": 1.0, "sessions": stays}
+    env = make(
+        plain([{"kind": "demand", "price": 30}], fleet=fleet, battery=BATTERY | {"soc_initial": 0, "charge_kw": 10})
+    )
+    warned = tg.evaluate(env, tg.MPC(lambda name, past, index: stays))
+    # Forewarned, it spreads the car's 10 kWh over eleven hours; else the battery is still empty.
+    assert (warned.cost, tg.evaluate(env, "mpc").cost) == pytest.approx((10 / 11, 10), rel=0.01)
+
+
+def test_a_failed_solve_falls_back_to_the_rule_and_is_counted(monkeypatch):
+    env = make(noisy_week())
+    monkeypatch.setattr(WarmSolver, "solve", lambda *given, **options: None)
+    result = tg.evaluate(env, "mpc")
+    assert result.failed_solves == 168 and result.cost == pytest.approx(tg.evaluate(env, "rule").cost)
+
+
+def test_solves_are_warm(monkeypatch):
+    env, solve = make(noisy_week()), WarmSolver.solve
+    warm = tg.evaluate(env, "mpc").episodes["simplex_iterations"].item()
+
+    def forgetful(self, *given, **options):
+        self._basic_columns = self._basic_columns[:0]
+        return solve(self, *given, **options)
+
+    monkeypatch.setattr(WarmSolver, "solve", forgetful)
+    assert warm < 0.5 * tg.evaluate(env, "mpc").episodes["simplex_iterations"].item()
+
+
+def test_mpc_stays_inside_the_cheapest_capacity_step():
+    steps = {"kind": "capacity_steps", "up_to_kw": [5, 10], "price": [10, 200, 400]}
+    result = tg.evaluate(make(plain([*TIME_OF_USE, steps], days=6, load=4, battery=BATTERY)), "mpc")
+    assert result.costs["demand"] == pytest.approx(10 * 6 / 30) and result.score > 0.95
+
+
+def test_the_swarm_finds_the_bottom_of_a_bowl():
+    best, history = swarm(lambda x: ((x - 0.4) ** 2).sum(axis=1), np.zeros(6), 25, 100, np.random.default_rng(0))
+    assert best == pytest.approx(np.full(6, 0.4), abs=0.01) and (np.diff(history) <= 0).all()
+
+
+def test_pso_records_its_convergence():
+    result = tg.evaluate(gym.make("tariffgym/Home-v0", episode="day"), tg.PSO("perfect", iterations=30), 2)
+    gains = np.array(result.episodes["convergence"].tolist())
+    assert gains.shape == (2, 30) and (np.diff(gains) >= 0).all() and gains[:, -1].sum() > 0
+
+
+def test_the_batch_objective_is_the_environments_cost():
+    env = gym.make("tariffgym/Home-v0", episode="day", ev=True)
+    env.reset(seed=0, options={"start": "2018-06-02"})
+    objective = tg.PlanObjective(env)
+    plans = np.random.default_rng(0).uniform(-1, 1, (5, objective.size))
+    costs = objective(plans)
+    assert len(set(costs)) == 5 and costs.min() >= tg.solve(env).bound and objective(plans[3]) == costs[3]
+    assert play(env, objective.actions(plans[3]))[1]["cost"] == pytest.approx(costs[3])
+    with pytest.raises(tg.InputError, match="shape"):
+        objective(np.zeros(3))
+
+
+@pytest.mark.parametrize("name", ["rule", "mpc", "pso"])
+def test_tuning_and_fitting_never_read_test_dates(name):
+    fields, actions = noisy_week(), []
+    for factor in (1, 3):
+        load = fields["sites"]["s"]["load"].copy()
+        load.iloc[24 * 23 :] *= factor
+        charges = {"t": {"charges": [*TIME_OF_USE, {"kind": "demand", "price": 20}]}}
+        changed = fields | {"tariffs": charges, "sites": {"s": fields["sites"]["s"] | {"load": load}}}
+        episodes = make(changed).unwrapped._task.episodes
+        actions.append(BUILT_IN[name].prepare(episodes)(episode := episodes.draw(0, "test")).inputs)
+    assert np.array_equal(actions[0][:48], actions[1][:48]) and not np.array_equal(*actions)
+    assert np.isfinite(replay(episode.state, actions[1]).cost[0])

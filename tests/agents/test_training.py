@@ -1,0 +1,109 @@
+"""Training, saved policies and the shipped ones."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import tariffgym as tg
+from tariffgym.agents.policy import SHIPPED
+from tariffgym.cli.app import main
+from tariffgym.envs.registration import ENV_IDS
+
+SMALL = ["campus", "--set", "vehicles=5", "--set", "episode=day", "--set", "step=1h", "--set", "end=2011-01-15"]
+
+
+def train(capsys, *arguments):
+    pytest.importorskip("stable_baselines3")
+    with pytest.raises(SystemExit) as stopped:
+        main(["train", *SMALL, "--json", *map(str, arguments)])
+    out, err = capsys.readouterr()
+    return json.loads(out) if stopped.value.code == 0 else (stopped.value.code, err)
+
+
+@pytest.mark.parametrize(("algo", "control"), [("ppo", "meter"), ("sac", "meter"), ("td3", "devices")])
+def test_the_saved_arrays_act_as_the_model_does(tmp_path, algo, control):
+    pytest.importorskip("stable_baselines3")
+    from tariffgym.agents.rl.imitation import imitate
+    from tariffgym.agents.rl.training import Setup, _Run
+
+    env = gym.make("tariffgym/Home-v0", control=control, episode="day", step="1h", end="2018-01-05")
+    run = _Run(env.unwrapped._task.episodes, tmp_path, Setup("home", "", algo, control), None)
+    untaught = run.model.predict(np.zeros(env.observation_space.shape), deterministic=True)[0]
+    imitate(run.model, run.task, run.env.scale, 2)
+    assert not np.allclose(untaught, run.model.predict(np.zeros(env.observation_space.shape), deterministic=True)[0])
+    run.learn(600, 60, lambda *given: None)
+    run.record["saving"] = None
+    run.validate()
+    seen = env.reset(seed=0)[0]
+    assert tg.load_policy(tmp_path)(seen) == pytest.approx(
+        run.model.predict(run.env.scale(seen), deterministic=True)[0], abs=1e-5
+    )
+    assert list((tmp_path / "tensorboard").glob("events.*"))
+
+
+def test_an_interrupted_run_resumes(tmp_path, capsys, monkeypatch):
+    training = pytest.importorskip("tariffgym.agents.rl.training")
+    on_step = training._Run._on_step
+
+    def interrupted(run):
+        if run.model.num_timesteps > 20_000:
+            raise KeyboardInterrupt
+        return on_step(run)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(training._Run, "_on_step", interrupted)
+        assert train(capsys, "--out", tmp_path, "--steps", 40_000)[0] == 130
+    before = json.loads((tmp_path / "run.json").read_text())
+    assert before["format"] == 1 and 20_000 < before["steps"] < 21_000
+    assert "add --resume" in train(capsys, "--out", tmp_path)[1]
+    assert "another scenario" in train(capsys, "--out", tmp_path, "--resume", "--set", "contract_kw=1")[1]
+    after = train(capsys, "--out", tmp_path, "--steps", 30_000, "--resume")
+    assert 30_000 <= after["steps"] < 40_000 and after["saving"] >= before["saving"]
+
+
+def test_a_policy_refuses_a_scenario_that_it_does_not_fit():
+    with pytest.raises(tg.InputError, match="only in the policy: campus/charge_below"):
+        tg.evaluate(gym.make("tariffgym/Home-v0"), SHIPPED / "campus.npz")
+    with pytest.raises(tg.InputError, match="steps of 15 min, not 60"):
+        tg.evaluate(gym.make("tariffgym/CampusV2B-v0", step="1h"), SHIPPED / "campus.npz")
+
+
+def test_a_damaged_or_newer_policy_is_refused(tmp_path):
+    (tmp_path / "cut.npz").write_bytes((SHIPPED / "home.npz").read_bytes()[:2000])
+    np.savez(tmp_path / "newer.npz", format=2)
+    for name, message in (("cut", "damaged"), ("newer", "format 2"), ("absent", "no such policy")):
+        with pytest.raises(tg.InputError, match=message):
+            tg.load_policy(tmp_path / f"{name}.npz")
+
+
+def test_a_format_1_policy_opens():
+    # One hidden unit: clip(2 · tanh((x0 − 1) / 2 + x1) − 0.5).
+    policy = tg.load_policy(Path(__file__).parents[1] / "formats" / "policy-1.npz")
+    assert policy(np.array([2.0, 0.25])) == pytest.approx([2 * np.tanh(0.75) - 0.5])
+
+
+@pytest.mark.parametrize("preset", ENV_IDS)
+def test_each_preset_ships_a_policy_that_saves_money_and_does_not_peek(preset):
+    from tariffgym.agents.registry import BUILT_IN
+    from tariffgym.model.simulator import replay, step_costs
+
+    episodes = gym.make(ENV_IDS[preset]).unwrapped._task.episodes
+    player, drawn = BUILT_IN["ppo"].prepare(episodes), [episodes.draw(seed, "test") for seed in range(6)]
+    assert sum(replay(e.state, player(e).inputs).cost[0] - step_costs(e.state).sum() for e in drawn) < 0
+    episode, before = drawn[0], player(drawn[0]).inputs
+    episode.state.series[[source.row for source in episode.template.layout.inputs], 150:] *= 1.01
+    episode.template.add_up(episode.state.series)
+    assert np.array_equal(player(episode).inputs[:150], before[:150])
+
+
+def test_a_shipped_policy_runs_without_torch():
+    code = (
+        "import sys, gymnasium as gym, tariffgym as tg; "
+        "tg.evaluate(gym.make('tariffgym/OfficeMicrogrid-v0'), 'ppo', 1); assert 'torch' not in sys.modules"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
