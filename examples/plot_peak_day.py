@@ -1,12 +1,12 @@
-"""Draw the peak day of a campus month: uncontrolled charging, the rule and the optimum against the contract."""
+"""Draw the peak day of a campus month: uncontrolled charging, the shipped PPO policy and the optimum."""
 
+import gymnasium as gym
 import pandas as pd
 
 import tariffgym as tg
-from tariffgym.analysis.benchmark import run_benchmark
 
-# This is what `tariffgym bench` runs. `example` gives each agent's trace of the first episode, and the optimum's.
-_, traces = run_benchmark("campus", ["uncontrolled", "rule"], episodes=1, seed=1).example()
+env = gym.make("tariffgym/CampusV2B-v0")
+traces = {agent: tg.evaluate(env, agent, episodes=1, seed=1).trace() for agent in ("uncontrolled", "ppo", "optimum")}
 figure = tg.plot_power(traces, contract_kw=16_000, day="peak")
 
 # The figure is plain Matplotlib: close in on the working day.

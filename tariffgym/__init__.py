@@ -15,6 +15,8 @@ _HOMES = {
     "InputError": "errors",
     "read_series": "data.series",
     "read_sessions": "data.sessions",
+    "read_columns": "data.series",
+    "read_weather": "data.weather",
     "Scenario": "model.scenario",
     "load_scenario": "model.scenario",
     "Tariff": "model.tariffs.tariff",

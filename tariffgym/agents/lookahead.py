@@ -13,8 +13,9 @@ POOL_ABOVE = 24
 """With more cars than this in the horizon, those that come and go together are planned as one."""
 _SUMMED = ("capacity", "energy", "low", "high", "need", "charge_kw", "discharge_kw")
 _TIE_BREAK = 2e-4
-COMMIT_HOURS = 2.0
-INSURANCE = 5e-4
+_COMMIT_HOURS = 2.0
+_CAUTION = 0.3
+_INSURANCE = 5e-4
 _STEP_WALL = 50.0
 
 
@@ -51,6 +52,13 @@ def until_empty(state: State, stop: int) -> int:
     stays = stays[np.argsort(stays["start"], kind="stable")]
     reach = np.maximum.accumulate(stays["end"])
     return int(min(reach[np.argmax(np.r_[stays["start"][1:] >= reach[:-1], True])], stop))
+
+
+def caution(state: State) -> float:
+    """Where a peak costs more the higher it goes, too low a forecast hurts more than too high a one."""
+    prices = state.blocks["prices"]
+    steepens = (state.blocks["kind"] == PEAK) & (prices.max(axis=1) > prices[:, 0])
+    return _CAUTION * bool((steepens | (state.blocks["kind"] == TOP_DAYS)).any())
 
 
 def guarded(state: State, later_peaks: dict[int, np.ndarray], margin_k: float) -> State:
@@ -92,7 +100,7 @@ def _insurance(state: State, t: int) -> np.ndarray:
     )
     root = state.meters["root"][stores["meter"]]
     return (
-        _TIE_BREAK * (state.meters["peaked"] * state.meters["price_scale"])[root] + INSURANCE * per_kw[root] * two_way
+        _TIE_BREAK * (state.meters["peaked"] * state.meters["price_scale"])[root] + _INSURANCE * per_kw[root] * two_way
     )
 
 
@@ -129,7 +137,7 @@ def tie(horizons: list[Horizon]) -> None:
         program.rows(f"same present {number}", np.arange(len(now)), 0, 0, (now, 1), (other.present()[1], -1))
     for block in first.peaks if len(horizons) > 1 else ():
         meter, record = int(np.argmax(state.meters["end_block"] > block)), state.blocks[block]
-        soon = first.steps[: max(round(COMMIT_HOURS / first.dt), 1)]
+        soon = first.steps[: max(round(_COMMIT_HOURS / first.dt), 1)]
         soon = soon[(soon >= record["start"]) & (soon < record["stop"]) & (state.series[record["mask"], soon] > 0)]
         level = program.variables("level", block)
         for number, horizon in enumerate(horizons):

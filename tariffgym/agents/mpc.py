@@ -68,13 +68,13 @@ class _Planner:
         self.solver, self.roots = WarmSolver(), np.flatnonzero(episode.state.meters["parent"] < 0)
         self.steps = StepChoice(self.belief)
         self.owed = np.zeros(len(episode.template.action_names))
-        # A single forecast hides the spikes that sampled paths would show, so tanks get a margin.
+        # A single forecast hides the spikes that sampled paths would show, so it is used with margins.
         self.wary = forecaster.paths == 1 and forecaster.forecast != "perfect"
 
     def plan(self, state: State) -> _Plan | None:
         t, program, horizons = int(state.head["t"]), Program(), []
         stop = min(t + self.forecaster.leads, self.episode.steps)
-        beliefs = self.belief.states(state, stop)
+        beliefs = self.belief.states(state, stop, self.wary * lookahead.caution(state))
         stop = max(lookahead.until_empty(belief, stop) for belief in beliefs)
         later = self.forecaster.later_peaks.after(self.episode, stop) | self.steps.aims(state, stop)
         pools = [lookahead.pooled(belief, stop) for belief in beliefs]

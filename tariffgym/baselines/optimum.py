@@ -87,7 +87,7 @@ def solve(
     """The cheapest possible schedule for the whole of the episode that `env` was last reset to.
 
     "auto" decomposes large fleets and otherwise calls HiGHS directly; "reference" is the plain program through cvxpy.
-    `gap` is the relative gap at which a MILP may stop: by default 0.1% with appliances or on/off devices, else none to
-    speak of. `time_limit` is in seconds: by default 60 for a MILP, and none for an LP.
+    `gap` is the relative gap at which a MILP may stop, and `time_limit` is in seconds. They are by default 0.1% and 60
+    with appliances or on/off devices, 1e-8 and 300 for other MILPs; an LP has no limit.
     """
     return solve_episode(unwrap(env)._episode, method, gap, time_limit)

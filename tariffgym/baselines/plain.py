@@ -13,8 +13,8 @@ from tariffgym.model import kernel
 from tariffgym.model.records import State
 from tariffgym.model.simulator import Simulator, replay
 
-MILP_SECONDS = 60.0
-_SCHEDULING_GAP, _TARIFF_GAP = 1e-3, 1e-8
+# (gap, seconds) for a MILP. Scheduling appliances and switches has a long tail; a tariff's few binaries do not.
+_SCHEDULING, _TARIFF = (1e-3, 60.0), (1e-8, 300.0)
 _ROUNDS_PAIR_BY_PAIR = 2
 
 
@@ -51,14 +51,14 @@ def solve_horizon(
 ) -> Plan:
     """A relaxation that cheats does not replay at its own cost; it is then solved again with the binaries it needs."""
     state, began = horizon.state, time.monotonic()
-    if gap is None:
-        switched = len(state.appliances) or state.tanks["on_off"].any() or state.sources["on_off"].any()
-        gap = _SCHEDULING_GAP if switched else _TARIFF_GAP
+    switched = len(state.appliances) or state.tanks["on_off"].any() or state.sources["on_off"].any()
+    usual_gap, milp_seconds = _SCHEDULING if switched else _TARIFF
+    gap = usual_gap if gap is None else gap
     actions = _habits(horizon)
     cost, bound, rounds = replayed_cost(state, actions), -np.inf, 0
     while True:
         matrix = horizon.program.matrix()
-        limit = seconds if seconds is not None else MILP_SECONDS if matrix.integer.any() else np.inf
+        limit = seconds if seconds is not None else milp_seconds if matrix.integer.any() else np.inf
         answer = solver(matrix, gap, max(limit - (time.monotonic() - began), min(limit, 1.0)))
         bound = max(bound, answer.bound)
         if answer.x is None:

@@ -25,7 +25,7 @@ def solve(
     settings: SetOption = None,
     method: Annotated[str, typer.Option(help="auto, or reference for the plain program through cvxpy.")] = "auto",
     gap: Annotated[float | None, typer.Option(help="The relative gap at which a MILP may stop.")] = None,
-    time_limit: Annotated[float | None, typer.Option(help="Seconds. Default: 60 for a MILP.")] = None,
+    time_limit: Annotated[float | None, typer.Option(help="Seconds. Default: 60 or 300 for a MILP.")] = None,
     schedule: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the optimal schedule here.")] = None,
     as_json: JsonOption = False,
 ) -> None:

@@ -171,7 +171,7 @@ def test_the_trondheim_home(real_data):
         "start": "2022-01-01",
         "end": "2023-01-01",
     }
-    env, best = solved(fields, time_limit=300)
+    env, best = solved(fields)
     load = tg.read_series(folder / "loads.csv", timezone="UTC")[pd.Timestamp("2022", tz="UTC") :]
     assert env.unwrapped.scenario.tariffs["t"].bill(load)["total"].sum() == pytest.approx(25_051.67, abs=0.005)
     assert best.cost == best.bound == pytest.approx(21_203.53, abs=0.005)

@@ -73,8 +73,8 @@ class Belief:
         self._series = np.array([blank] * forecaster.paths)
         self._known_to = 0
 
-    def states(self, state: State, stop: int) -> list[State]:
-        """One state for each path, valid up to `stop`."""
+    def states(self, state: State, stop: int, caution: float = 0.0) -> list[State]:
+        """One state for each path, valid up to `stop`. `caution` adds that many typical errors to load forecasts."""
         episode, t = self.episode, int(state.head["t"])
         if self.forecaster.forecast == "perfect":
             return [state]
@@ -85,7 +85,7 @@ class Belief:
             known = min(t + 1 if source.known is None else source.known[t], stop)
             paths[:, source.row, t:known] = true[source.row, t:known]
             if known < stop:
-                paths[:, source.row, known:stop] = self._forecast(source, track, known, stop)
+                paths[:, source.row, known:stop] = self._forecast(source, track, known, stop, caution)
         for path in paths:
             episode.template.add_up(path, slice(t, stop))
             for root in episode.template.roots:
@@ -96,18 +96,21 @@ class Belief:
         ]
 
     def distant(self, state: State, stop: int) -> State:
-        """A rough future of any length: the last week over again, loads moved with the season. Call `states` first."""
+        """A rough future of any length. Call `states` first.
+
+        Loads repeat the last week, moved with the season. Prices repeat the last four, as a volatile week soon passes.
+        """
         if self.forecaster.forecast == "perfect":
             return state
         t, path = int(state.head["t"]), self._series[0].copy()
         for source, track in zip(self.episode.template.layout.inputs, self.tracks, strict=True):
             known = min(t + 1 if source.known is None else source.known[t], stop)
-            path[source.row, t:known] = track.values[t:known]
-            path[source.row, known:stop] = track.repeated(known, stop, seasonal=source.role != "price")
+            path[source.row, t:known], price = track.values[t:known], source.role == "price"
+            path[source.row, known:stop] = track.repeated(known, stop, 28 if price else 7, seasonal=not price)
         self.episode.template.add_up(path, slice(t, stop))
         return state._replace(series=path, **self._cars(state, stop, 0.5))
 
-    def _forecast(self, source: Input, track: series.Track, known: int, stop: int) -> np.ndarray:
+    def _forecast(self, source: Input, track: series.Track, known: int, stop: int, caution: float) -> np.ndarray:
         forecast, leads, index = self.forecaster.forecast, stop - known, self.episode.clock.index
         if forecast == "persistence":
             return series.a_day_before(
@@ -123,7 +126,7 @@ class Belief:
                     )
                 return values
         mean, spread = track.forecast(known - 1, leads)
-        errors = self.forecaster.errors[source.name][:, :leads]
+        errors = self.forecaster.errors[source.name][:, :leads] + caution * (source.role == "load")
         return (mean + spread * errors).clip(track.model.least, 1 if source.role == "occupancy" else np.inf)
 
     def _cars(self, state: State, stop: int, quantile: float) -> dict[str, np.ndarray]:

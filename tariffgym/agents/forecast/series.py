@@ -84,9 +84,9 @@ class Track:
         expected, spread, x = (part[0] for part in self.features(np.array([origin]), leads))
         return expected + spread * np.einsum("lf,lf->l", x, self.model.weights[:leads]), spread
 
-    def repeated(self, known: int, stop: int, seasonal: bool) -> np.ndarray:
-        """The steps from `known` on as a repeat of the last week; early on, of the last days or the outlook."""
-        ahead, period = np.arange(stop - known), min(known // self.per_day, 7) * self.per_day
+    def repeated(self, known: int, stop: int, days: int, seasonal: bool) -> np.ndarray:
+        """The steps from `known` on as a repeat of the last `days`, or of those there are, or of the outlook."""
+        ahead, period = np.arange(stop - known), min(known // self.per_day, days) * self.per_day
         source = known - period + ahead % period if period else np.minimum(known + ahead % self.per_day, stop - 1)
         values = (self.values if period else self.expected)[source]
         return (values + seasonal * (self.profile[known:stop] - self.profile[source])).clip(self.model.least)

@@ -10,8 +10,9 @@ from tariffgym.model.tariffs.blocks import TOP_DAYS
 from tariffgym.model.tariffs.charges import STEP_TOLERANCE_KW
 
 _REVIEW_DAYS = 4
-_RELUCTANCE = 1.5
-"""A step up can be taken later but never taken back, so it has to promise this much more than it costs."""
+_RISK = 0.3
+"""A low step may be broken anyway, and is then paid for with nothing gained. So at a month's start, a step up need earn
+only the rest of its price."""
 
 
 def step_limit(block: Record, amount: float) -> float:
@@ -21,7 +22,7 @@ def step_limit(block: Record, amount: float) -> float:
 
 
 class StepChoice:
-    """Every few days, solve the rest of the month as if the last week went on, and aim for the step that it takes."""
+    """Every few days, solve the rest of the month on recent loads and prices, and aim for the step that it takes."""
 
     def __init__(self, belief: Belief) -> None:
         self.belief, self.due = belief, 0
@@ -42,7 +43,8 @@ class StepChoice:
 
     def _review(self, state: State, running: list[int], month_end: int) -> None:
         future, blocks = self.belief.distant(state, month_end), state.blocks.copy()
-        blocks["prices"][running] *= _RELUCTANCE
+        left = (month_end - state.head["t"]) / (month_end - blocks["start"][running].min())
+        blocks["prices"][running] *= 1 - _RISK * left
         horizon = formulate(future._replace(blocks=blocks), month_end)
         x = WarmSolver().solve(horizon.program.matrix(), relaxed=False)
         if x is not None:
