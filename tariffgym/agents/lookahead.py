@@ -16,7 +16,7 @@ _TIE_BREAK = 2e-4
 _COMMIT_HOURS = 2.0
 _CAUTION = 0.3
 _INSURANCE = 5e-4
-_STEP_WALL = 50.0
+_TANK_MARGIN_K = 0.6
 
 
 def pooled(state: State, stop: int) -> State | None:
@@ -61,17 +61,10 @@ def caution(state: State) -> float:
     return _CAUTION * bool((steepens | (state.blocks["kind"] == TOP_DAYS)).any())
 
 
-def guarded(state: State, later_peaks: dict[int, np.ndarray], margin_k: float) -> State:
-    """Keep tanks `margin_k` warmer, and make each capacity step a steep wall at the step aimed for, which is an LP."""
-    tanks, blocks = state.tanks.copy(), state.blocks.copy()
-    tanks["min_c"] += margin_k
-    for index in np.flatnonzero(blocks["kind"] == TOP_DAYS).tolist():
-        block = blocks[index]
-        # The step aimed for comes as later days at its limit, so no earlier low day can pay for a high one now.
-        limit = later_peaks.get(index, [np.inf])[0]
-        block["pieces"], block["edges"][:2] = 2, (limit, np.inf)
-        block["prices"][:2] = 0, _STEP_WALL * block["prices"].max()
-    return state._replace(tanks=tanks, blocks=blocks)
+def with_warmer_tanks(state: State) -> State:
+    tanks = state.tanks.copy()
+    tanks["min_c"] += _TANK_MARGIN_K
+    return state._replace(tanks=tanks)
 
 
 def stored_value(state: State, start: int, stop: int) -> np.ndarray:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from tariffgym.agents import lookahead
+from tariffgym.agents import lookahead, step_guard
 from tariffgym.agents.base import Play, Player
 from tariffgym.agents.forecast.belief import Belief, Forecast, Forecaster, check_forecast
 from tariffgym.agents.forecast.steps import StepChoice
@@ -19,8 +19,6 @@ from tariffgym.model import kernel
 from tariffgym.model.episode import Episode, Episodes
 from tariffgym.model.records import State
 from tariffgym.model.simulator import Simulator
-
-TANK_MARGIN_K = 0.6
 
 
 @dataclass(frozen=True)
@@ -81,9 +79,12 @@ class _Planner:
         pooled = all(pool is not None for pool in pools)
         for number, belief in enumerate(pools if pooled else beliefs):
             program.scope, program.weight = f"{number} ", 1 / len(beliefs)
-            guarded = lookahead.guarded(belief, later, TANK_MARGIN_K * self.wary)  # type: ignore[arg-type]
-            horizons.append(formulate(guarded, stop, program, later))
-            lookahead.add_preferences(horizons[-1])
+            assert belief is not None
+            guarded = step_guard.walled(lookahead.with_warmer_tanks(belief) if self.wary else belief, later)
+            horizons.append(horizon := formulate(guarded, stop, program, later))
+            lookahead.add_preferences(horizon)
+            if self.forecaster.forecast != "perfect":
+                step_guard.add_reserve(horizon, belief, later)
         first, (action, now) = horizons[0], horizons[0].present()
         lookahead.tie(horizons)
 

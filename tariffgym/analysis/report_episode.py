@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from tariffgym.analysis.leaderboard import shown
 from tariffgym.analysis.plots import OPTIMUM, level_columns, plot_levels, plot_power, top_meters
 from tariffgym.analysis.report_parts import Picture, Section, Table, picture
 from tariffgym.analysis.sharing import METHODS, split_bills

@@ -10,9 +10,6 @@ from tariffgym.model.tariffs.blocks import TOP_DAYS
 from tariffgym.model.tariffs.charges import STEP_TOLERANCE_KW
 
 _REVIEW_DAYS = 4
-_RISK = 0.3
-"""A low step may be broken anyway, and is then paid for with nothing gained. So at a month's start, a step up need earn
-only the rest of its price."""
 
 
 def step_limit(block: Record, amount: float) -> float:
@@ -42,10 +39,7 @@ class StepChoice:
         return {index: np.array([kw]) for index, kw in limits.items() if kw < np.inf}
 
     def _review(self, state: State, running: list[int], month_end: int) -> None:
-        future, blocks = self.belief.distant(state, month_end), state.blocks.copy()
-        left = (month_end - state.head["t"]) / (month_end - blocks["start"][running].min())
-        blocks["prices"][running] *= 1 - _RISK * left
-        horizon = formulate(future._replace(blocks=blocks), month_end)
+        blocks, horizon = state.blocks, formulate(self.belief.distant(state, month_end), month_end)
         x = WarmSolver().solve(horizon.program.matrix(), relaxed=False)
         if x is not None:
             self.limits |= {
