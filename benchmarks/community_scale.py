@@ -1,12 +1,11 @@
-"""How long the optimum of homes and communities takes, and how that grows with their number.
+"""How long the optimum of homes and communities takes. speed.py shows how that grows with their number.
 
-    python benchmarks/community_scale.py [--parts weeks year homes] [--homes 10 100]
+    python benchmarks/community_scale.py
 
 Each row runs in a process of its own, so that peak memory is that of one solve (Linux and macOS only). Times are CPU
 seconds without imports and compilation, which other work on the machine disturbs less than it does the wall clock.
 """
 
-import argparse
 import multiprocessing
 import resource
 import sys
@@ -56,20 +55,11 @@ def year() -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--parts", nargs="+", choices=["weeks", "year", "homes"], default=["weeks", "year", "homes"])
-    parser.add_argument("--homes", nargs="+", type=int, default=[10, 100])
-    options = parser.parse_args()
-    jobs: dict[str, list[tuple[Any, ...]]] = {
-        "weeks": [(weeks, preset, changes, SEASONS) for preset, changes in PRESETS],
-        "year": [(year,)],
-        "homes": [(weeks, "community", {"homes": homes}, SEASONS[:3:2]) for homes in options.homes],
-    }
+    print("| Preset | CPU s by week | Largest gap | Peak MB |\n|---|--:|--:|--:|")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        for part in options.parts:
-            print("" if part == "year" else "\n| Preset | CPU s by week | Largest gap | Peak MB |\n|---|--:|--:|--:|")
-            for job in jobs[part]:
-                print(pool.submit(*job).result(), flush=True)
+        for preset, changes in PRESETS:
+            print(pool.submit(weeks, preset, changes, SEASONS).result(), flush=True)
+        print(f"\n{pool.submit(year).result()}")
 
 
 if __name__ == "__main__":

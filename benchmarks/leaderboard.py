@@ -58,7 +58,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("presets", nargs="*", default=list(PRESETS))
     parser.add_argument("--runs", type=Path, default=Path("runs"))
-    parser.add_argument("--episodes", type=int, default=24)
+    parser.add_argument("--episodes", type=int, default=20)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument(
         "--ship", action="store_true", help="make each preset's best seed on validation the shipped ppo"

@@ -10,6 +10,11 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
+def skip_without_rl(path):
+    if re.search(r"from stable_baselines3|make_sb3_vec\(", path.read_text(encoding="utf-8")):
+        pytest.importorskip("stable_baselines3")
+
+
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -22,6 +27,7 @@ def empty_folder(tmp_path, monkeypatch):
 )
 def test_a_pages_code_runs(page):
     """Blocks run in order. A TOML block that begins with its file's name is written there."""
+    skip_without_rl(page)
     names, ran = {"__name__": "page"}, 0
     for language, code in re.findall(r"```(python|toml)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
         if language == "python":
@@ -33,7 +39,9 @@ def test_a_pages_code_runs(page):
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
-def test_an_example_runs(script, capsys):
+def test_an_example_runs(script, capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", [str(script)])
+    skip_without_rl(script)
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out
 

@@ -9,14 +9,14 @@ from tariffgym.model.devices.tank import KWH_PER_LITRE_KELVIN
 from tariffgym.model.records import State
 from tariffgym.model.tariffs.blocks import PEAK, TOP_DAYS
 
-POOL_ABOVE = 24
+_POOL_ABOVE = 24
 """With more cars than this in the horizon, those that come and go together are planned as one."""
 _SUMMED = ("capacity", "energy", "low", "high", "need", "charge_kw", "discharge_kw")
-_TIE_BREAK = 2e-4
 _COMMIT_HOURS = 2.0
-_CAUTION = 0.3
-_INSURANCE = 5e-4
-_TANK_MARGIN_K = 0.6
+# These were chosen on training episodes of the presets.
+_TIE_BREAK, _INSURANCE = 2e-4, 5e-4
+"""For a kWh and an hour: shares of the energy price, and of the demand price."""
+_CAUTION, _TANK_MARGIN_K = 0.3, 0.6
 
 
 def pooled(state: State, stop: int) -> State | None:
@@ -24,7 +24,7 @@ def pooled(state: State, stop: int) -> State | None:
     t = int(state.head["t"])
     stays = stays_within(state, t, stop)
     stays = stays[state.stores["car"][stays["store"]] > 0]
-    if len(stays) <= POOL_ABOVE:
+    if len(stays) <= _POOL_ABOVE:
         return None
     hour = -(-(stays["start"] - t) * 24 // state.head["per_day"])
     label = (
@@ -81,20 +81,13 @@ def stored_value(state: State, start: int, stop: int) -> np.ndarray:
 
 def _insurance(state: State, t: int) -> np.ndarray:
     """What holding a kWh for an hour is worth in each store, against a peak that was not forecast."""
-    stores, blocks = state.stores, state.blocks
-    running = np.flatnonzero((blocks["kind"] == PEAK) & (blocks["start"] <= t) & (blocks["stop"] > t))
-    per_kw = np.bincount(
-        np.searchsorted(np.maximum.accumulate(state.meters["end_block"]), running, "right"),
-        blocks["prices"][running, 0],
-        len(state.meters),
-    )
-    two_way = (stores["discharge_kw"] > 0) * (stores["end"] > t) | np.isin(
-        np.arange(len(stores)), state.stays["store"][state.stays["discharge_kw"] > 0]
-    )
-    root = state.meters["root"][stores["meter"]]
-    return (
-        _TIE_BREAK * (state.meters["peaked"] * state.meters["price_scale"])[root] + _INSURANCE * per_kw[root] * two_way
-    )
+    stores, blocks, meters = state.stores, state.blocks, state.meters
+    running = blocks[(blocks["kind"] == PEAK) & (blocks["start"] <= t) & (blocks["stop"] > t)]
+    per_kw = np.bincount(running["meter"], running["prices"][:, 0], len(meters))
+    two_way = (stores["discharge_kw"] > 0) & (stores["end"] > t)
+    two_way[state.stays["store"][state.stays["discharge_kw"] > 0]] = True
+    root = meters["root"][stores["meter"]]
+    return _TIE_BREAK * (meters["peaked"] * meters["price_scale"])[root] + _INSURANCE * per_kw[root] * two_way
 
 
 def add_preferences(horizon: Horizon) -> None:
@@ -129,7 +122,7 @@ def tie(horizons: list[Horizon]) -> None:
     for number, other in enumerate(horizons[1:]):
         program.rows(f"same present {number}", np.arange(len(now)), 0, 0, (now, 1), (other.present()[1], -1))
     for block in first.peaks if len(horizons) > 1 else ():
-        meter, record = int(np.argmax(state.meters["end_block"] > block)), state.blocks[block]
+        meter, record = int(state.blocks["meter"][block]), state.blocks[block]
         soon = first.steps[: max(round(_COMMIT_HOURS / first.dt), 1)]
         soon = soon[(soon >= record["start"]) & (soon < record["stop"]) & (state.series[record["mask"], soon] > 0)]
         level = program.variables("level", block)

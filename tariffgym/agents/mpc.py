@@ -66,8 +66,10 @@ class _Planner:
         self.solver, self.roots = WarmSolver(), np.flatnonzero(episode.state.meters["parent"] < 0)
         self.steps = StepChoice(self.belief)
         self.owed = np.zeros(len(episode.template.action_names))
+        layout = episode.template.layout
+        self.unsure = forecaster.forecast != "perfect" and bool(layout.inputs or layout.arrivals)
         # A single forecast hides the spikes that sampled paths would show, so it is used with margins.
-        self.wary = forecaster.paths == 1 and forecaster.forecast != "perfect"
+        self.wary = forecaster.paths == 1 and self.unsure
 
     def plan(self, state: State) -> _Plan | None:
         t, program, horizons = int(state.head["t"]), Program(), []
@@ -75,15 +77,14 @@ class _Planner:
         beliefs = self.belief.states(state, stop, self.wary * lookahead.caution(state))
         stop = max(lookahead.until_empty(belief, stop) for belief in beliefs)
         later = self.forecaster.later_peaks.after(self.episode, stop) | self.steps.aims(state, stop)
-        pools = [lookahead.pooled(belief, stop) for belief in beliefs]
-        pooled = all(pool is not None for pool in pools)
+        pools = [pool for belief in beliefs if (pool := lookahead.pooled(belief, stop)) is not None]
+        pooled = len(pools) == len(beliefs)
         for number, belief in enumerate(pools if pooled else beliefs):
             program.scope, program.weight = f"{number} ", 1 / len(beliefs)
-            assert belief is not None
             guarded = step_guard.walled(lookahead.with_warmer_tanks(belief) if self.wary else belief, later)
             horizons.append(horizon := formulate(guarded, stop, program, later))
             lookahead.add_preferences(horizon)
-            if self.forecaster.forecast != "perfect":
+            if self.unsure:
                 step_guard.add_reserve(horizon, belief, later)
         first, (action, now) = horizons[0], horizons[0].present()
         lookahead.tie(horizons)

@@ -62,7 +62,7 @@ def _costs(plans: Plans, later_peaks: dict[int, np.ndarray], points: np.ndarray)
     simulator, state = plans.simulate(points), plans.states[0]
     after, cost = simulator.state, simulator.cost - state.head["cost"]
     for index, peaks in later_peaks.items():
-        block, meter = state.blocks[index], state.meters[np.argmax(state.meters["end_block"] > index)]
+        block, meter = state.blocks[index], state.meters[state.blocks["meter"][index]]
         final = charge_at(block, np.maximum(after.blocks["amount"][:, index, None], peaks)).mean(axis=1)
         cost = cost + (1 + meter["tax"]) * (final - after.blocks["paid"][:, index])
     if plans.stop < state.head["steps"]:

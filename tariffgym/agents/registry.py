@@ -22,7 +22,6 @@ BUILT_IN: dict[str, Agent] = {
     "rule": rules.Rule(),
     "ppo": ShippedPolicy(),
     "mpc": MPC(),
-    "mpc-stochastic": MPC(paths=6),
     "mpc-persistence": MPC("persistence"),
     "mpc-foresight": MPC("perfect"),
     "pso": PSO(),

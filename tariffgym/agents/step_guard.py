@@ -9,7 +9,7 @@ from tariffgym.model.tariffs.blocks import TOP_DAYS
 
 _WALL, _REFILL_HOURS, _RESERVE_HOURS = 50.0, 4, 2.0
 # A load's chance of passing the limit is taken to fall by e for each quarter of its mean that it is forecast below it.
-_SURPRISE, _CHANCE_AT_LIMIT = 0.25, 0.3
+_SURPRISE, _CHANCE_AT_LIMIT = 0.25, 0.1
 
 
 def walled(state: State, aims: dict[int, np.ndarray]) -> State:
@@ -40,7 +40,7 @@ def add_reserve(horizon: Horizon, state: State, aims: dict[int, np.ndarray]) -> 
     program, (store, step, energy) = horizon.program, horizon.stored["stores"]
     roots = state.meters["root"][state.stores["meter"]]
     for index, limits in aims.items():
-        block, meter = state.blocks[index], int(np.argmax(state.meters["end_block"] > index))
+        block, meter = state.blocks[index], state.blocks["meter"][index]
         batteries = (roots == meter) & (state.stores["car"] == 0)
         mine = batteries[store] & (step + 1 >= block["start"]) & (step + 1 < min(block["stop"], horizon.stop))
         if block["kind"] != TOP_DAYS or not mine.any():

@@ -15,8 +15,7 @@ from pydantic import BaseModel
 import tariffgym
 from tariffgym.analysis.scores import Row
 from tariffgym.files import write_text
-from tariffgym.model.devices.fleet import Logged
-from tariffgym.model.profiles import Measured, WeatherYear
+from tariffgym.model.profiles import Dated, WeatherYear
 from tariffgym.model.scenario import Scenario
 
 FORMAT = 1
@@ -50,8 +49,8 @@ def scenario_fingerprint(scenario: Scenario) -> str:
     """Its settings and all its data, training dates included."""
 
     def content(value: Any) -> Any:
-        if isinstance(value, Measured | Logged):
-            data = value.series(scenario.timezone) if isinstance(value, Measured) else value.table(scenario.timezone)
+        if isinstance(value, Dated):
+            data = value.content(scenario.timezone)
             return digest(pd.util.hash_pandas_object(data).to_numpy().tobytes(), getattr(value, "scale", 1))
         if isinstance(value, WeatherYear) and value.file:
             return digest(value.year().name, value.file.read_bytes(), value.shift_days)

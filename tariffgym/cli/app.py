@@ -1,5 +1,6 @@
 """The entry point. A user's mistake exits 2 with one message and no traceback."""
 
+import io
 import sys
 import warnings
 from typing import Annotated, Any
@@ -45,6 +46,9 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A console that cannot show a name must not cost the results.
+        sys.stdout.reconfigure(errors="replace")
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

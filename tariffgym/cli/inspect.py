@@ -39,7 +39,7 @@ def _scenario(name: str, settings: dict[str, Any]) -> dict[str, Any]:
     for place, source in dated_sources(scenario):
         zone = scenario.timezone
         facts[place] = (
-            _series(source.series(zone)) if isinstance(source, Measured) else source.table(zone).attrs["reading"]
+            _series(source.content(zone)) if isinstance(source, Measured) else source.content(zone).attrs["reading"]
         )
     if scenario.weather:
         year = scenario.weather.year()

@@ -34,7 +34,7 @@ class Task:
         template = self.episodes.any_template(split)
         self.action_names = tuple(template.action_names if control == "devices" else template.lever_names)
         self.observation_names = tuple(observation_names(template, self.view))
-        # About what moving all the devices for an hour is worth, from declared sizes alone.
+        # At 0.1 a kWh, moving all the devices for an hour is then worth about 1. Declared sizes alone decide it.
         self.reward_scale = 1.0 if reward == "cost" else 10 / float(template.state.meters["span_kw"].sum())
 
     def spaces(self) -> tuple[Box, Box]:

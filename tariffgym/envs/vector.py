@@ -85,8 +85,8 @@ class TariffVectorEnv(VectorEnv):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """One seed s gives the environments s, s + 1, and so on."""
         seeds: Sequence[int | None] = [None] * self.num_envs if seed is None else seed  # type: ignore[assignment]
-        if isinstance(seed, int):
-            super().reset(seed=seed)
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
             seeds = range(seed, seed + self.num_envs)
         self._batch.reset(seeds, [options] * self.num_envs)
         self._ended = []

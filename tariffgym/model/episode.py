@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 from math import gcd
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,13 +17,12 @@ from tariffgym.data.generators.clock import Clock, local_midnight
 from tariffgym.errors import InputError
 from tariffgym.model.devices.fleet import Logged
 from tariffgym.model.devices.storage import link
-from tariffgym.model.profiles import GapError, Measured
+from tariffgym.model.profiles import Dated, GapError
 from tariffgym.model.records import State, copied
 from tariffgym.model.scenario import Scenario
 from tariffgym.model.template import Template
 from tariffgym.params import check_choice
 
-Split = Literal["all", "train", "test"]
 SPLITS = ("all", "train", "test")
 Window = tuple[date, date]
 _TEMPLATE_CACHE_BYTES = 500_000_000
@@ -63,9 +62,9 @@ class Episode:
         return digest.hexdigest()
 
 
-def dated_sources(value: Any, place: str = "") -> Iterator[tuple[str, Measured | Logged]]:
+def dated_sources(value: Any, place: str = "") -> Iterator[tuple[str, Dated]]:
     """Every file or pandas object in a scenario, with its place there."""
-    if isinstance(value, Measured | Logged):
+    if isinstance(value, Dated):
         yield place, value
     elif isinstance(value, BaseModel):
         yield from dated_sources({name: getattr(value, name) for name in type(value).model_fields}, place)

@@ -32,30 +32,37 @@ class Constant(Generator):
         return Sample(values, values)
 
 
-class Measured(Params):
-    """A series with dates of its own. It is read once, and multiplied by `scale`."""
+class Dated(Params):
+    """Data with dates of its own: a file, which is read once, or a pandas object."""
+
+    @property
+    def label(self) -> str:
+        return str(getattr(self, "file", "the pandas data"))
+
+    def read(self, timezone: str) -> Any:
+        raise NotImplementedError
+
+    @cached_property
+    def _by_zone(self) -> dict[str, Any]:
+        return {}
+
+    def content(self, timezone: Any) -> Any:
+        if str(timezone) not in self._by_zone:
+            self._by_zone[str(timezone)] = self.read(str(timezone))
+        return self._by_zone[str(timezone)]
+
+    def check_covers(self, start: pd.Timestamp, end: pd.Timestamp) -> None:
+        raise NotImplementedError
+
+
+class Measured(Dated):
+    """A series, multiplied by `scale`."""
 
     seeded: ClassVar[bool] = False
     scale: float = 1.0
 
-    @property
-    def label(self) -> str:
-        return "the pandas series"
-
-    def read(self, timezone: Any) -> pd.Series:
-        raise NotImplementedError
-
-    @cached_property
-    def _by_zone(self) -> dict[str, pd.Series]:
-        return {}
-
-    def series(self, timezone: Any) -> pd.Series:
-        if str(timezone) not in self._by_zone:
-            self._by_zone[str(timezone)] = self.read(timezone)
-        return self._by_zone[str(timezone)]
-
     def check_covers(self, start: pd.Timestamp, end: pd.Timestamp) -> None:
-        index = self.series(start.tz).index.tz_convert(start.tz)
+        index = self.content(start.tz).index.tz_convert(start.tz)
         last = index[-1] + (index[1] - index[0]) if len(index) > 1 else index[-1]
         if index[0] > start or last < end:
             raise InputError(
@@ -64,7 +71,7 @@ class Measured(Params):
             )
 
     def on(self, index: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
-        return self.scale * resample(self.series(index.tz), index, step)
+        return self.scale * resample(self.content(index.tz), index, step)
 
     def sample(self, draw: Draw, site: str) -> Sample:
         clock = draw.clock
@@ -106,20 +113,16 @@ class SeriesFile(Measured):
     sheet: str | int | None = None
     max_gap: str | None = None
 
-    @property
-    def label(self) -> str:
-        return str(self.file)
-
-    def read(self, timezone: Any) -> pd.Series:
+    def read(self, timezone: str) -> pd.Series:
         options = self.model_dump(exclude={"file", "scale"}, exclude_none=True)
-        return read_series(self.file, **{"timezone": str(timezone), **options})
+        return read_series(self.file, **{"timezone": timezone, **options})
 
 
 class SeriesData(Measured):
     data: pd.Series
 
-    def read(self, timezone: Any) -> pd.Series:
-        return regular_series(self.data, str(timezone))
+    def read(self, timezone: str) -> pd.Series:
+        return regular_series(self.data, timezone)
 
 
 _GENERATORS = ("constant", "building", "space_heat", "household", "hot_water", "occupancy", "spot", "tempo")

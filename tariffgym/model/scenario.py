@@ -182,7 +182,8 @@ def read_fields(path: Path) -> dict[str, Any]:
     if "format" not in fields:
         raise InputError(f"{path}: begin the file with the line: format = {FORMAT}")
     if fields["format"] != FORMAT:
-        raise InputError(f"{path} has format {fields['format']!r}, but this release reads {FORMAT}; upgrade tariffgym")
+        mend = "a newer file needs a newer tariffgym" if isinstance(fields["format"], int) else "write it as a number"
+        raise InputError(f"{path} has format {fields['format']!r}, but this release reads format = {FORMAT}; {mend}")
     return fields
 
 

@@ -8,7 +8,7 @@ import pytest
 import tariffgym as tg
 from tariffgym.agents.forecast.belief import Belief, Forecaster
 from tariffgym.agents.pso import swarm
-from tariffgym.agents.registry import BUILT_IN
+from tariffgym.agents.registry import find_agent
 from tariffgym.baselines.warm import WarmSolver
 from tariffgym.model.simulator import Simulator, replay
 from tests.scenarios import hourly, make, plain, play
@@ -133,8 +133,8 @@ def test_the_batch_objective_is_the_environments_cost():
         objective(np.zeros(3))
 
 
-@pytest.mark.parametrize("name", ["rule", "mpc", "pso"])
-def test_tuning_and_fitting_never_read_test_dates(name):
+@pytest.mark.parametrize("agent", ["rule", "mpc", tg.MPC(paths=2), "pso"])
+def test_tuning_and_fitting_never_read_test_dates(agent):
     fields, actions = noisy_week(), []
     for factor in (1, 3):
         load = fields["sites"]["s"]["load"].copy()
@@ -142,6 +142,6 @@ def test_tuning_and_fitting_never_read_test_dates(name):
         charges = {"t": {"charges": [*TIME_OF_USE, {"kind": "demand", "price": 20}]}}
         changed = fields | {"tariffs": charges, "sites": {"s": fields["sites"]["s"] | {"load": load}}}
         episodes = make(changed).unwrapped._task.episodes
-        actions.append(BUILT_IN[name].prepare(episodes)(episode := episodes.draw(0, "test")).inputs)
+        actions.append(find_agent(agent).prepare(episodes)(episode := episodes.draw(0, "test")).inputs)
     assert np.array_equal(actions[0][:48], actions[1][:48]) and not np.array_equal(*actions)
     assert np.isfinite(replay(episode.state, actions[1]).cost[0])

@@ -1,8 +1,8 @@
 """A site's chargers, and the stays of the cars that use them. The physics is in storage.py."""
 
 import heapq
+import warnings
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -13,48 +13,41 @@ from tariffgym.data.generators.clock import Clock
 from tariffgym.data.generators.commuters import MAX_CHARGERS, Commuters, Visits
 from tariffgym.data.generators.draw import Draw
 from tariffgym.data.sessions import clean_sessions, read_sessions
-from tariffgym.errors import InputError
+from tariffgym.errors import DataWarning, InputError
 from tariffgym.model.devices.storage import STAY, Cells
 from tariffgym.model.layout import Layout, Place
-from tariffgym.model.profiles import source_tag
-from tariffgym.params import Efficiency, FilePath, NonNegative, Params, Positive
+from tariffgym.model.profiles import Dated, source_tag
+from tariffgym.params import Efficiency, FilePath, NonNegative, Positive
+
+_QUIET_DAYS = 14
+"""A log that falls short of the scenario's dates by more than this probably does not cover them."""
 
 
-class Logged(Params):
-    """Stays with dates of their own. `shift_days` moves them, so that a log can meet a load from another year."""
+class Logged(Dated):
+    """A table of stays. `shift_days` moves them, so that a log can meet a load from another year."""
 
     shift_days: int = 0
 
-    @property
-    def label(self) -> str:
-        return "the table of stays"
-
-    def read(self, timezone: str) -> pd.DataFrame:
-        raise NotImplementedError
-
-    @cached_property
-    def _by_zone(self) -> dict[str, pd.DataFrame]:
-        return {}
-
-    def table(self, timezone: Any) -> pd.DataFrame:
-        zone = str(timezone)
-        if zone not in self._by_zone:
-            table = self.read(zone)
-            if self.shift_days:
-                # By the wall clock, so that people still arrive at eight.
-                wall = table["arrival"].dt.tz_convert(zone).dt.tz_localize(None) + pd.Timedelta(days=self.shift_days)
-                arrival = wall.dt.tz_localize(zone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
-                table = table.assign(arrival=arrival, departure=arrival + (table["departure"] - table["arrival"]))
-            self._by_zone[zone] = table
-        return self._by_zone[zone]
+    def shifted(self, table: pd.DataFrame, zone: str) -> pd.DataFrame:
+        """By the wall clock, so that people still arrive at eight."""
+        if not self.shift_days:
+            return table
+        wall = table["arrival"].dt.tz_convert(zone).dt.tz_localize(None) + pd.Timedelta(days=self.shift_days)
+        arrival = wall.dt.tz_localize(zone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
+        moved = table.assign(arrival=arrival, departure=arrival + (table["departure"] - table["arrival"]))
+        return moved.sort_values("arrival", kind="stable")
 
     def check_covers(self, start: pd.Timestamp, end: pd.Timestamp) -> None:
-        table = self.table(start.tz)
-        if len(table) and not ((table["arrival"] < end) & (table["departure"] > start)).any():
-            raise InputError(
-                f"{self.label} has stays from {table['arrival'].min():%Y-%m-%d} to {table['arrival'].max():%Y-%m-%d}, "
-                f"none within {start:%Y-%m-%d} to {end:%Y-%m-%d}; change start and end, or set shift_days"
-            )
+        table = self.content(start.tz)
+        if table.empty:
+            return
+        first, last, slack = table["arrival"].min(), table["departure"].max(), pd.Timedelta(days=_QUIET_DAYS)
+        spans = f"{self.label} has stays from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+        spans += f", but the scenario runs from {start:%Y-%m-%d} to {end:%Y-%m-%d}"
+        if first >= end or last <= start:
+            raise InputError(f"{spans}; change start and end, or set shift_days")
+        if first > start + slack or last < end - slack:
+            warnings.warn(f"{spans}; no car comes on the other days", DataWarning, stacklevel=2)
 
 
 class SessionsFile(Logged):
@@ -68,21 +61,18 @@ class SessionsFile(Logged):
     dayfirst: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
-
-    @property
-    def label(self) -> str:
-        return str(self.file)
+    sheet: str | int | None = None
 
     def read(self, timezone: str) -> pd.DataFrame:
         options = self.model_dump(exclude={"file", "shift_days"}, exclude_none=True)
-        return read_sessions(self.file, **{"timezone": timezone, **options})
+        return self.shifted(read_sessions(self.file, **{"timezone": timezone, **options}), timezone)
 
 
 class SessionsData(Logged):
     data: pd.DataFrame
 
     def read(self, timezone: str) -> pd.DataFrame:
-        return clean_sessions(self.data, timezone)
+        return self.shifted(clean_sessions(self.data, timezone), timezone)
 
 
 def _spelled_out(value: Any) -> Any:
@@ -190,7 +180,7 @@ class Arrivals:
     def _logged(self, clock: Clock) -> Visits:
         fleet, log = self.fleet, self.fleet.sessions
         assert isinstance(log, Logged)
-        table = log.table(clock.index.tz)
+        table = log.content(clock.index.tz)
         table = table[(table["departure"] > clock.index[0]) & (table["arrival"] < clock.index[-1] + clock.step)]
         arrives, leaves = (((table[end] - clock.index[0]) / clock.step).to_numpy() for end in ("arrival", "departure"))
         start = np.clip(np.ceil(arrives), 0, clock.steps).astype(int)

@@ -21,7 +21,7 @@ OWN_TIERS, TOTAL_TIERS, CREDIT, PEAK, TOP_DAYS, OVERRUN, MONTH_MINIMUM, YEAR_MIN
 COUNTS, CLOSES = 1, 2
 
 BLOCK = record(
-    "kind charge start stop mask pieces count day top_days look_back remembered",
+    "kind meter charge start stop mask pieces count day top_days look_back remembered",
     "amount paid floor sum today total ratchet usual_kw sunk",
     edges=c.MAX_TIERS,
     prices=c.MAX_TIERS,
@@ -178,7 +178,7 @@ def describe(tariff: Tariff, meter: str, layout: Layout, export_fee: float) -> t
                 known = np.minimum(known, published)
     first_block = len(layout.records["blocks"])
     for block in sorted(blocks, key=lambda block: block["kind"]):
-        layout.add("blocks", meter, **block)
+        layout.add("blocks", meter, meter=len(layout.records["meters"]), **block)
     buy = layout.sum(constant["energy"], terms["energy"])
     # Under net metering an export is a negative import, and `sell` holds only what is paid on top of that.
     sell = layout.sum(constant["export"] - export_fee / (1 + tariff.tax), terms["export"])
