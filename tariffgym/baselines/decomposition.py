@@ -46,7 +46,9 @@ class _Master:
         fleet_kw = program.variables("fleet", places, -np.inf, np.inf)
         horizon.flow(*np.divmod(places, groups.steps), fleet_kw, 1, 0)
         for side, kw in enumerate(groups.reach_kw()):
-            np.add.at(horizon.reach_kw[side], (groups.cell_meter, groups.cell_step), kw if side else -kw)
+            np.add.at(
+                horizon.reach_kw[side], (groups.cell_meter, groups.cell_step - horizon.start), kw if side else -kw
+            )
         self.cell_row = program.rows("fleet", places, 0, 0, (fleet_kw, 1))[place].astype(np.int32)
         self.group_row = program.rows("one schedule", np.arange(groups.count), 1, 1).astype(np.int32)
         meters.formulate(horizon, {})

@@ -148,6 +148,15 @@ def test_day_by_day_shaves_a_peak_that_a_later_one_overtakes():
     assert replay(episode.state, day_by_day(episode)).cost[0] > best.cost + 0.5
 
 
+def test_day_by_day_decomposes_large_fleets_to_the_same_daily_optima(monkeypatch):
+    env = gym.make("tariffgym/CampusV2B-v0", episode="week", contract_kw=15_000)
+    env.reset(seed=0, options={"start": "2011-05-02"})
+    episode = env.unwrapped._episode
+    fast = replay(episode.state, day_by_day(episode)).cost[0]
+    monkeypatch.setattr(decomposition, "applies", lambda state: False)
+    assert fast == pytest.approx(replay(episode.state, day_by_day(episode)).cost[0], rel=1e-6)
+
+
 def test_privacy_has_a_price():
     # Alone, the first home stores its noon surplus, at a loss; together, it goes straight to the neighbour.
     noon = np.arange(24) == 12
