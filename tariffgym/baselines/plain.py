@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from tariffgym.model.simulator import Simulator, replay
 
 # (gap, seconds) for a MILP. Scheduling appliances and switches has a long tail; a tariff's few binaries do not.
 _SCHEDULING, _TARIFF = (1e-3, 60.0), (1e-8, 300.0)
-_ROUNDS_PAIR_BY_PAIR = 2
+_ROUNDS_PAIR_BY_PAIR, _FEW_BINARIES = 2, 4
 
 
 class Plan(NamedTuple):
@@ -56,8 +57,13 @@ def solve_horizon(
     gap = usual_gap if gap is None else gap
     actions = _habits(horizon)
     cost, bound, rounds = replayed_cost(state, actions), -np.inf, 0
+    trial = True
     while True:
         matrix = horizon.program.matrix()
+        # Rate L's binary seldom matters, and a large LP is far quicker without it. A relaxation that replays is proof.
+        trial = trial and 0 < matrix.integer.sum() <= _FEW_BINARIES and not switched
+        if trial:
+            matrix = replace(matrix, integer=np.zeros_like(matrix.integer))
         limit = seconds if seconds is not None else milp_seconds if matrix.integer.any() else np.inf
         answer = solver(matrix, gap, max(limit - (time.monotonic() - began), min(limit, 1.0)))
         bound = max(bound, answer.bound)
@@ -70,6 +76,9 @@ def solve_horizon(
             actions, cost = candidate, real
         if honest or not answer.finished:
             return Plan(actions, cost, bound, answer.finished or cost - bound <= gap * abs(cost))
+        if trial:
+            trial = False
+            continue
         if not horizon.program.enforce_broken(answer.x, whole_groups=rounds >= _ROUNDS_PAIR_BY_PAIR):
             return Plan(actions, cost, bound, True)
         rounds += 1

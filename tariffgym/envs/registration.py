@@ -20,4 +20,7 @@ def register() -> None:
                 entry_point="tariffgym.envs.env:TariffEnv",
                 vector_entry_point="tariffgym.envs.vector:TariffVectorEnv",
                 kwargs={"scenario": preset},
+                # The environment checks its own calls, and these two wrappers would add a tenth to a step.
+                order_enforce=False,
+                disable_env_checker=True,
             )

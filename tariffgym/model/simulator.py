@@ -11,7 +11,7 @@ from tariffgym.model.records import DEVICES, PARTS, State, copied, raw
 
 _NO_LOG, _NO_INPUTS = np.zeros((1, 0, 0)), np.zeros((1, 1, 0))
 NOT_FINITE = "an action holds NaN or infinity; every entry must be a finite number"
-_WORK_PER_THREAD = 5_000
+_WORK_PER_THREAD = 20_000
 """Device-steps below which waking a thread costs more than it saves."""
 
 
