@@ -75,7 +75,7 @@ def home(
     ev: bool = False,
 ) -> Fields:
     check_choice("household", household, HOUSEHOLDS)
-    site = {"tariff": "grid"} | _household(household, pv_kwp, battery_kwh) | ({"house": {}} if house else {})
+    site: Fields = {"tariff": "grid"} | _household(household, pv_kwp, battery_kwh) | ({"house": {}} if house else {})
     if ev:
         stays = {
             "arrival": "17:30-19:30",
