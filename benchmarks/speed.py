@@ -100,16 +100,18 @@ def share_in_environment(learn: Callable[[], Any]) -> float:
 
 
 def ppo_shares() -> tuple[float, float]:
+    import torch
     from stable_baselines3 import PPO
 
     from tariffgym.agents.rl.training import Setup, _Run
 
+    torch.set_num_threads(1)
     model = PPO("MlpPolicy", tg.make_sb3_vec("campus", 8), seed=0)
-    stock = share_in_environment(lambda: model.learn(49_152))
+    stock = share_in_environment(lambda: model.learn(16_384))
     with tempfile.TemporaryDirectory() as folder:
         run = _Run(gym.make(CAMPUS).unwrapped._task.episodes, Path(folder), Setup("campus", ""), None)
         run.validate = lambda: None
-        return stock, share_in_environment(lambda: run.learn(300_000, 600, print))
+        return stock, share_in_environment(lambda: run.learn(200_000, 600, print))
 
 
 def targets(peer: str) -> None:
