@@ -81,7 +81,9 @@ class _Planner:
         pooled = len(pools) == len(beliefs)
         for number, belief in enumerate(pools if pooled else beliefs):
             program.scope, program.weight = f"{number} ", 1 / len(beliefs)
-            guarded = step_guard.walled(lookahead.with_warmer_tanks(belief) if self.wary else belief, later)
+            guarded = step_guard.walled(
+                lookahead.with_warmer_tanks(belief) if self.wary else belief, later, self.unsure
+            )
             horizons.append(horizon := formulate(guarded, stop, program, later))
             lookahead.add_preferences(horizon)
             if self.unsure:

@@ -12,7 +12,7 @@ _WALL, _REFILL_HOURS, _RESERVE_HOURS = 50.0, 4, 2.0
 _SURPRISE, _CHANCE_AT_LIMIT = 0.25, 0.1
 
 
-def walled(state: State, aims: dict[int, np.ndarray]) -> State:
+def walled(state: State, aims: dict[int, np.ndarray], unsure: bool) -> State:
     """Make each capacity step a steep wall at the step aimed for, which keeps the program an LP.
 
     `aims` also enter as later days at their limit, so that no earlier low day can pay for a high one now.
@@ -26,7 +26,7 @@ def walled(state: State, aims: dict[int, np.ndarray]) -> State:
         block["pieces"], block["edges"][:2] = 2, (aims.get(index, [np.inf])[0], np.inf)
         block["prices"][:2] = 0, _WALL * block["prices"].max()
     # Refilling a battery at the episode's last moment would leave no room for error.
-    early = stores["end"] - _REFILL_HOURS * state.head["per_day"] // 24
+    early = stores["end"] - unsure * _REFILL_HOURS * state.head["per_day"] // 24
     ahead, late = (stores["car"] == 0) & (early > t), (stores["car"] == 0) & (early <= t)
     stores["end"][ahead] = early[ahead]
     stores["low"][late] = np.minimum(stores["need"], stores["energy"] * stores["keep"])[late]

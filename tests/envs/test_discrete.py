@@ -35,7 +35,7 @@ def test_evaluate_plays_through_the_wrapper():
 
 def test_the_spec_makes_the_wrapped_environment_again():
     env = tg.DiscreteActions(gym.make("tariffgym/OfficeMicrogrid-v0", control="meter"), 4)
-    assert gym.make(env.spec).action_space == gym.spaces.Discrete(16)
+    assert gym.make(env.spec).action_space == gym.spaces.Discrete(4**3)
 
 
 def test_a_huge_grid_is_refused_with_the_mend():
