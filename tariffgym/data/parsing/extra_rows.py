@@ -7,7 +7,7 @@ import numpy as np
 from tariffgym.data.parsing import words
 from tariffgym.data.parsing.numbers import is_number
 from tariffgym.data.parsing.table import Table
-from tariffgym.data.report import count, quote
+from tariffgym.data.report import quote
 
 
 def drop_extra_rows(table: Table, stamped: np.ndarray, time_names: list[str], data: list[str]) -> Table:
@@ -58,9 +58,4 @@ def _is_remark(table: Table, row: int, data: list[str]) -> bool:
 
 
 def _without(table: Table, kept: np.ndarray) -> Table:
-    if not kept.all():
-        first = f"{table.report.row_word} {table.lines[kept.argmin()]}"
-        table.report.note(f"skipped {count(int((~kept).sum()), 'row')} with no data (the first is {first})")
-    table = table.keep(kept)
-    table.refuse_overflow()
-    return table
+    return table.skip_others(kept, "data")

@@ -100,12 +100,7 @@ def _without_remarks(table: Table, columns: StayColumns, zone: tzinfo | None) ->
         valued = any(is_number(table.cell(name, row)) for name in columns.numbers.values())
         footer = row > last >= 0 and not any(re.match(r"\d", table.cell(name, row)) for name in names)
         stay[row] = valued and not is_summary(table, row) and not (footer and table.cell(names[0], row))
-    if not stay.all():
-        first = f"{table.report.row_word} {table.lines[stay.argmin()]}"
-        table.report.note(f"skipped {count(int((~stay).sum()), 'row')} with no stay (the first is {first})")
-    table = table.keep(stay)
-    table.refuse_overflow()
-    return table
+    return table.skip_others(stay, "stay")
 
 
 def _times(

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tariffgym.data import limits
-from tariffgym.data.report import Report
+from tariffgym.data.report import Report, count
 
 MISSING = (
     *("", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "n/e", "n/d", "nd", "nan", "nat", "null", "none"),
@@ -61,6 +61,15 @@ class Table:
         }
         overflow = None if self.overflow is None else self.overflow[rows]
         return replace(self, columns=columns, lines=self.lines[rows], overflow=overflow)
+
+    def skip_others(self, kept: np.ndarray, lacking: str) -> "Table":
+        """The rows in `kept`. The others are reported as having no `lacking`."""
+        if not kept.all():
+            first = f"{self.report.row_word} {self.lines[kept.argmin()]}"
+            self.report.note(f"skipped {count(int((~kept).sum()), 'row')} with no {lacking} (the first is {first})")
+        table = self.keep(kept)
+        table.refuse_overflow()
+        return table
 
     def refuse_overflow(self) -> None:
         if self.overflow is not None and self.overflow.any():
