@@ -44,15 +44,16 @@ class Ledger:
         # A meter's cost mixes its bill with its devices' own costs. Two copies of the meters without devices tell them
         # apart: one is given each site's actual power as its load, and the other no power at all.
         self._rows = len(state.series) + np.arange(len(self._sites))
-        bare = without_devices(state)._replace(series=np.pad(state.series, ((0, len(self._sites)), (0, 0))))
+        self._series = np.pad(state.series, ((0, len(self._sites)), (0, 0)))
+        bare = without_devices(state)._replace(series=self._series)
         metered, unused = meters.copy(), meters.copy()
         metered["load"][self._sites], unused["load"] = self._rows, ZERO
         self._bills = Simulator([bare._replace(meters=metered), bare._replace(meters=unused)])
 
     def step(self, batch: State) -> dict[str, float]:
         """Each payer's cost of the step that a batch of one has just taken. They add up to the step's cost."""
-        meters, series, t = batch.meters[0], batch.series[0], int(batch.head["t"][0]) - 1
-        self._bills.state.series[0, self._rows, t] = meters["power"][self._sites]
+        meters, series, t = batch.meters[0], self._series, int(batch.head["t"][0]) - 1
+        series[self._rows, t] = meters["power"][self._sites]
         self._bills.run(kernel.UNCONTROLLED)
         billed, standing = self._bills.state.meters["cost"].copy()
         by_use, own, kwh = billed - standing, meters["cost"] - billed, self._dt * meters["power"]

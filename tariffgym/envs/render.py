@@ -59,7 +59,7 @@ class Screen:
         for t in range(self._t, now):
             self._simulator.step_one(self._mode, inputs)
             self._grid_kw[t] = meters["power"][meters["parent"] < 0].sum()
-            self._load_kw[t] = state.series[0, meters["load"], t].sum()
+            self._load_kw[t] = episode.state.series[meters["load"], t].sum()
         self._t = now
 
         stores = state.stores[0]

@@ -46,7 +46,7 @@ class BatchVecEnv(VecEnv):
             }
             self._returns[index], self._lengths[index] = 0, 0
             batch.renew(index, self._skip_idle)
-        return batch.simulator.seen.copy(), rewards, ended, infos
+        return batch.simulator.seen, rewards, ended, infos
 
     def close(self) -> None:
         """There is nothing to release."""

@@ -10,7 +10,7 @@ from tariffgym.errors import InputError
 from tariffgym.model import kernel
 from tariffgym.model.episode import SPLITS, Episode, Episodes
 from tariffgym.model.observe import SEE_DEVICES, SEE_METERS, observation_names
-from tariffgym.model.records import BASELINE, State
+from tariffgym.model.records import BASELINE, Common, State
 from tariffgym.model.simulator import Simulator, step_costs, without_devices
 from tariffgym.params import check_choice
 
@@ -60,9 +60,15 @@ class Task:
         series[BASELINE], head["reward_scale"] = self.baseline(episode), self.reward_scale
         return episode.state._replace(series=series, head=head)
 
+    def common(self, episode: Episode) -> Common:
+        """What the series of `initial` share with those of all episodes on the same dates."""
+        common = episode.template.common
+        return common if self.reward == "cost" else Common(common.series, np.append(common.own_rows, BASELINE))
+
     def simulator(self, episodes: list[Episode]) -> Simulator:
         """A batch at its first observation."""
-        simulator = Simulator([self.initial(episode) for episode in episodes], self.view, len(self.observation_names))
+        states, common = [self.initial(each) for each in episodes], [self.common(each) for each in episodes]
+        simulator = Simulator(states, self.view, len(self.observation_names), common=common)
         simulator.run(self.mode, steps=0)
         return simulator
 

@@ -13,7 +13,6 @@ from tariffgym.envs.catalogue import ScenarioLike
 from tariffgym.envs.task import Task, final_info, reset_info
 from tariffgym.errors import InputError
 from tariffgym.model.episode import Episode
-from tariffgym.model.simulator import NOT_FINITE
 
 
 class Batch:
@@ -26,6 +25,7 @@ class Batch:
         self.rngs = [np_random()[0] for _ in range(size)]
         self.episodes: list[Episode] = []
         self.inputs = np.zeros((size, 1, len(task.action_names)))
+        self._shape = self.inputs.shape[::2]
 
     def reset(self, seeds: Sequence[int | None], options: Sequence[dict[str, Any] | None]) -> None:
         if len(seeds) != self.size:
@@ -36,22 +36,22 @@ class Batch:
         self.episodes = [episode.without_data() for episode in episodes]
 
     def step(self, actions: Any, steps: int = 1, skip_idle: bool = False) -> np.ndarray:
-        """Returns which episodes have ended."""
+        """Returns which episodes have ended. The observations go to a new array, which can be handed out as it is."""
         if not self.episodes:
             raise ResetNeeded("call reset() before step()")
-        if np.shape(actions) != (shape := self.inputs.shape[::2]):
-            raise self.task.wrong_shape(actions, shape)
+        if getattr(actions, "shape", None) != self._shape and np.shape(actions) != self._shape:
+            raise self.task.wrong_shape(actions, self._shape)
         self.inputs[:, 0] = actions
-        if not np.isfinite(actions).all():
-            raise InputError(NOT_FINITE)
-        if not self.simulator.run(self.task.mode, self.inputs, steps, skip_idle=skip_idle):
+        simulator = self.simulator
+        simulator.seen = np.empty_like(simulator.seen)
+        if not simulator.run(self.task.mode, self.inputs, steps, skip_idle=skip_idle):
             return np.zeros(self.size, bool)
-        return self.simulator.state.head["t"] == self.simulator.state.head["steps"]
+        return simulator.state.head["t"] == simulator.state.head["steps"]
 
     def renew(self, index: int, skip_idle: bool = False) -> None:
         """Begin the next episode in one place."""
         episode = self.task.draw(None, self.rngs[index])
-        self.simulator.load(index, self.task.initial(episode))
+        self.simulator.load(index, self.task.initial(episode), self.task.common(episode))
         self.simulator.run(self.task.mode, self.inputs, 0, skip_idle=skip_idle, only=index)
         self.episodes[index] = episode.without_data()
 
@@ -90,20 +90,34 @@ class TariffVectorEnv(VectorEnv):
             seeds = range(seed, seed + self.num_envs)
         self._batch.reset(seeds, [options] * self.num_envs)
         self._ended = []
-        infos: dict[str, Any] = {}
-        for index, episode in enumerate(self._batch.episodes):
-            infos = self._add_info(infos, reset_info(episode), index)
-        return self._batch.simulator.seen.copy(), infos
+        every = range(self.num_envs)
+        return self._batch.simulator.seen.copy(), self._gather(every, [*map(reset_info, self._batch.episodes)])
 
     def step(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         batch = self._batch
-        ended, infos = batch.step(actions), {}  # type: ignore[var-annotated]
-        for index in self._ended:
-            batch.renew(index)
-            ended[index] = False
-            infos = self._add_info(infos, reset_info(batch.episodes[index]), index)
-        self._ended = ended.nonzero()[0].tolist()
-        for index in self._ended:
-            infos = self._add_info(infos, final_info(batch.episodes[index], batch.simulator, index), index)
-        simulator = batch.simulator
-        return simulator.seen.copy(), simulator.rewards.copy(), ended, np.zeros(self.num_envs, bool), infos
+        ended, renewed, infos = batch.step(actions), self._ended, {}
+        if renewed:
+            for index in renewed:
+                batch.renew(index)
+            ended[renewed] = False
+            infos = self._gather(renewed, [reset_info(batch.episodes[index]) for index in renewed])
+        simulator, self._ended = batch.simulator, ended.nonzero()[0].tolist()
+        if self._ended:
+            infos |= self._gather(self._ended, [final_info(batch.episodes[n], simulator, n) for n in self._ended])
+        return simulator.seen, simulator.rewards.copy(), ended, np.zeros(self.num_envs, bool), infos
+
+    def _gather(self, places: Sequence[int], infos: list[dict[str, Any]]) -> dict[str, Any]:
+        """Infos with the same keys in Gymnasium's vector form. Its `_add_info` takes longer than a hundred steps."""
+        gathered: dict[str, Any] = {}
+        mask = np.zeros(self.num_envs, bool)
+        mask[places] = True
+        for key, first in infos[0].items():
+            values = [info[key] for info in infos]
+            if isinstance(first, dict):
+                gathered[key] = self._gather(places, values)
+            else:
+                text = isinstance(first, str)
+                gathered[key] = np.full(self.num_envs, None) if text else np.zeros(self.num_envs, type(first))
+                gathered[key][mask] = values
+            gathered[f"_{key}"] = mask.copy()
+        return gathered

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cache, cached_property
 from math import gcd
 from typing import Any
 
@@ -71,6 +71,11 @@ def dated_sources(value: Any, place: str = "") -> Iterator[tuple[str, Dated]]:
     elif isinstance(value, dict | tuple):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from dated_sources(item, f"{place}[{key}]" if isinstance(key, int) else f"{place}.{key}".lstrip("."))
+
+
+@cache
+def _stride(windows: int) -> int:
+    return next(n for n in range(round(0.382 * windows), 2 * windows) if gcd(n, windows) == 1)
 
 
 class Episodes:
@@ -151,8 +156,7 @@ class Episodes:
         if not windows:
             raise InputError("the scenario has no training episodes; give it more dates or a later test_from")
         if start is None:
-            stride = next(n for n in range(round(0.382 * len(windows)), 2 * len(windows)) if gcd(n, len(windows)) == 1)
-            return windows[seed * stride % len(windows)]
+            return windows[seed * _stride(len(windows)) % len(windows)]
         try:
             day = pd.Timestamp(start).date()
         except (ValueError, TypeError) as error:

@@ -64,6 +64,16 @@ class Root:
         if prices:
             self._prices(series)
 
+    def derived_rows(self, prices: bool) -> list[int]:
+        """Those that `derive` writes."""
+        names = [
+            "outlook",
+            "outlook_max",
+            *["reference"] * bool(self.without_past),
+            *["cheapest", "mean_price"] * prices,
+        ]
+        return [self.meter[name] for name in names]
+
     def look_ahead(self, belief: np.ndarray, true: np.ndarray, t: int, stop: int) -> None:
         """Fill in what the dispatcher reads after step `t`, from a belief's own series."""
         meter, later = self.meter, slice(t + 1, stop)

@@ -1,115 +1,178 @@
-"""The one compiled entry point: it runs any number of steps for a range of a batch."""
+"""The compiled step of a batch, and the one call into it.
 
-import hashlib
+Python passes a job, which holds the addresses of the batch's arrays: unpacking each of them would outweigh a step.
+"""
+
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba import from_dtype, njit, types
+from numba import cfunc, njit, types
 
+from tariffgym.model import primitives
 from tariffgym.model.control.dispatch import dispatch, track
 from tariffgym.model.control.habits import follow_habits
 from tariffgym.model.observe import BLIND, observe
-from tariffgym.model.records import BASELINE, HEAD, OPTIONS, State
+from tariffgym.model.records import BASELINE, HEAD, OPTIONS, Record, State, compiled, entry, sources_hash
 from tariffgym.model.step import advance, begin, write_log
 from tariffgym.model.template import DTYPES
+from tariffgym.model.threads import share_out
 
 DEVICES, LEVERS, TRACK, UNCONTROLLED, STEADY = range(5)
 """What a row of inputs is: device actions, levers, a plan to track, or nothing."""
 NOT_FINITE = -1
 
+MOVING = tuple(name for name in State._fields if name not in ("series", "stays"))
+"""The arrays of `State` that a step changes. Each episode of a batch has its own."""
+STAYS, STAY_COUNT, ROWS = range(3)
+"""An episode's `links` to its data: the address of its stays, their number, and the address of each of its series."""
 
-def _define(source_hash: str) -> Any:
-    # Numba's cache notices changes to this file alone, but it is also keyed on what a function closes over.
-    def run(
-        heads: np.ndarray,
-        series: np.ndarray,
-        meters: np.ndarray,
-        blocks: np.ndarray,
-        stays: np.ndarray,
-        stores: np.ndarray,
-        sources: np.ndarray,
-        heats: np.ndarray,
-        tanks: np.ndarray,
-        houses: np.ndarray,
-        appliances: np.ndarray,
-        inputs: np.ndarray,
-        actions: np.ndarray,
-        seen: np.ndarray,
-        rewards: np.ndarray,
-        log: np.ndarray,
-        mode: int,
-        view: int,
-        steps: int,
-        skip_idle: bool,
-        origin: int,
-        first: int,
-        last: int,
-    ) -> int:
-        """Returns how many of the episodes have ended, or NOT_FINITE before anything has changed.
+_ARRAY = np.dtype([(name, "i8") for name in ("address", "stride", "rows", "width")])
+"""An array of a batch: `stride` bytes for each episode, or 0 if all share one."""
+JOB = np.dtype(
+    [(name, _ARRAY) for name in (*MOVING, "links", "rewards", "inputs", "actions", "seen", "log")]
+    + [(name, "i8") for name in ("function", "size", "mode", "sees", "steps", "skip_idle", "origin")]
+)
+_METER, _BLOCK, _STAY, _STORE, _SOURCE, _HEAT, _TANK, _HOUSE, _APPLIANCE = (DTYPES[name] for name in State._fields[2:])
+# Without reference counting, Numba lets no function return an array, unless it is pasted into its caller.
+_pasted = njit(inline="always", **OPTIONS)
 
-        `inputs` and `actions` are (episode, step − origin, entry); an axis of length 1 serves all. Episodes share
-        `series` and `stays` in turn if there are fewer of those.
-        """
-        source_hash  # noqa: B018
-        ended = 0
+
+@_pasted
+def _of(array: Record, episode: int, dtype: np.dtype) -> np.ndarray:
+    return primitives.array_at(array.address + episode * array.stride, array.width, dtype)
+
+
+@_pasted
+def _row(array: Record, episode: int, row: int) -> np.ndarray:
+    """A step's row of a table of floats. The last one serves all later steps."""
+    offset = episode * array.stride + 8 * array.width * min(row, array.rows - 1)
+    return primitives.array_at(array.address + offset, array.width, np.float64)
+
+
+@_pasted
+def _state(job: Record, b: int) -> State:
+    links = _of(job.links, b, np.int64)
+    return State(
+        _of(job.head, b, HEAD)[0],
+        primitives.rows_at(job.links.address + b * job.links.stride + 8 * ROWS),
+        _of(job.meters, b, _METER),
+        _of(job.blocks, b, _BLOCK),
+        primitives.array_at(links[STAYS], links[STAY_COUNT], _STAY),
+        _of(job.stores, b, _STORE),
+        _of(job.sources, b, _SOURCE),
+        _of(job.heats, b, _HEAT),
+        _of(job.tanks, b, _TANK),
+        _of(job.houses, b, _HOUSE),
+        _of(job.appliances, b, _APPLIANCE),
+    )
+
+
+@compiled
+def _run_episode(job: Record, b: int) -> bool:
+    """Returns whether it has ended."""
+    state, mode = _state(job, b), job.mode
+    head, done, saved = state.head, 0, 0.0
+    if head.fresh:
+        begin(state)
+        head.fresh = 0
+    while head.t < head.steps and (done < job.steps or (job.skip_idle and head.only_cars and head.in_use == 0)):
+        t = head.t
+        row, chosen = _row(job.inputs, b, t - job.origin), _row(job.actions, b, t - job.origin)
+        if mode == DEVICES:
+            chosen = row
+        elif head.only_cars and head.in_use == 0:
+            pass
+        elif mode == LEVERS:
+            dispatch(state, row, chosen)
+        elif mode == TRACK:
+            track(state, row, chosen)
+        else:
+            follow_habits(state, mode == STEADY, chosen)
+        advance(state, chosen)
+        if job.log.rows:
+            write_log(state, _row(job.log, b, t - job.origin))
+        if head.t < head.steps:
+            begin(state)
+        saved += state.series[BASELINE][t] + head.refund - head.step_cost
+        done += 1
+    _of(job.rewards, b, np.float64)[0] = saved * head.reward_scale
+    if job.sees != BLIND:
+        observe(state, job.sees, _of(job.seen, b, np.float32))
+    return head.t == head.steps
+
+
+@cache
+def step_function() -> Any:
+    """The C function that runs a job for a range of its episodes, and returns how many of them have ended."""
+    version = sources_hash()
+
+    def run_range(address: int, first: int, last: int) -> int:
+        version  # noqa: B018
+        job, ended = primitives.array_at(address, 1, JOB)[0], 0
         for b in range(first, last):
-            head, data = heads[b], b % len(series)
-            state = State(
-                head, series[data], meters[b], blocks[b], stays[data],
-                stores[b], sources[b], heats[b], tanks[b], houses[b], appliances[b],
-            )  # fmt: skip
-            if head.fresh:
-                begin(state)
-                head.fresh = 0
-            done, saved = 0, 0.0
-            while head.t < head.steps and (done < steps or (skip_idle and head.only_cars and head.in_use == 0)):
-                t = head.t
-                row = inputs[b % len(inputs), min(t - origin, inputs.shape[1] - 1)]
-                chosen = actions[b, min(t - origin, actions.shape[1] - 1)]
-                if len(heads) == 1:
-                    finite = True
-                    for index in range(len(row)):
-                        finite &= abs(row[index]) < np.inf
-                    if not finite:
-                        return NOT_FINITE
-                if mode == DEVICES:
-                    chosen = row
-                elif head.only_cars and head.in_use == 0:
-                    pass
-                elif mode == LEVERS:
-                    dispatch(state, row, chosen)
-                elif mode == TRACK:
-                    track(state, row, chosen)
-                else:
-                    follow_habits(state, mode == STEADY, chosen)
-                advance(state, chosen)
-                if log.shape[1]:
-                    write_log(state, log[b, t - origin])
-                if head.t < head.steps:
-                    begin(state)
-                saved += state.series[BASELINE, t] + head.refund - head.step_cost
-                done += 1
-            rewards[b] = saved * head.reward_scale
-            ended += head.t == head.steps
-            if view != BLIND:
-                observe(state, view, seen[b])
+            ended += _run_episode(job, b)
         return ended
 
-    return njit(run, cache=True, **OPTIONS)
+    return cfunc(types.int64(*[types.int64] * 3), cache=True, **OPTIONS)(run_range)
+
+
+@compiled
+def _describe(array: Record, given: np.ndarray) -> None:
+    array.address, array.stride = given.ctypes.data, given.strides[0] * (len(given) > 1)
+    array.rows, array.width = given.shape[1], given.shape[-1]
+
+
+@compiled
+def _inputs_are_finite(job: Record, first: int, last: int) -> bool:
+    finite = True
+    for b in range(first, last):
+        now = _of(job.head, b, HEAD)[0].t - job.origin if job.inputs.rows > 1 else 0
+        for step in range(now, min(now + job.steps, max(job.inputs.rows, now + 1))):
+            row = _row(job.inputs, b, step)
+            for index in range(len(row)):
+                finite &= abs(row[index]) < np.inf
+    return finite
 
 
 @cache
 def entry_point() -> Callable[..., int]:
-    """The compiled function itself. Calling it skips Numba's look-up of argument types, which outweighs a step.
+    """The function that runs a job, for every episode or `only` one, and returns how many of those have ended.
 
-    It also skips Numba's checks: every array must be C-contiguous and of the type declared here.
+    It returns NOT_FINITE before anything has changed. `inputs`, `actions` and `log` are (episode, step − origin,
+    entry); an axis of length 1 serves all. `board` and `members` are a team's; see threads.py.
     """
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    records = [from_dtype(DTYPES[name])[:, ::1] for name in State._fields[2:]]
+    step_function()
+    version = sources_hash()
+
+    def launch(
+        address: int,
+        inputs: np.ndarray,
+        actions: np.ndarray,
+        seen: np.ndarray,
+        log: np.ndarray,
+        mode: int,
+        steps: int,
+        skip_idle: bool,
+        origin: int,
+        only: int,
+        board: int,
+        members: int,
+    ) -> int:
+        version  # noqa: B018
+        job = primitives.array_at(address, 1, JOB)[0]
+        _describe(job.inputs, inputs)
+        _describe(job.actions, actions)
+        _describe(job.seen, seen)
+        _describe(job.log, log)
+        job.mode, job.steps, job.skip_idle, job.origin = mode, steps, skip_idle, origin
+        first, last = (0, job.size) if only < 0 else (only, only + 1)
+        if not _inputs_are_finite(job, first, last):
+            return NOT_FINITE
+        if members > 1:
+            return share_out(board, members, job.function, address, job.size)
+        return primitives.call(job.function, address, first, last)
+
     cube, whole = types.float64[:, :, ::1], types.int64
-    buffers = (cube, cube, types.float32[:, ::1], types.float64[::1], cube)
-    signature = (from_dtype(HEAD)[::1], cube, *records, *buffers, *[whole] * 3, types.boolean, *[whole] * 3)
-    return _define(hashlib.sha256(sources).hexdigest()).compile(signature)
+    return entry(launch, whole, cube, cube, types.float32[:, ::1], cube, whole, whole, types.boolean, *[whole] * 4)

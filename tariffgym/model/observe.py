@@ -48,27 +48,27 @@ def observation_names(template: Template, view: int) -> list[str]:
 
 @compiled
 def _see_root(head: Record, root: Record, series: np.ndarray, t: int, seen: np.ndarray, at: int) -> int:
-    reference, per_kw, per_price = series[root.reference, t], 1 / root.span_kw, 1 / root.price_scale
+    reference, per_kw, per_price = series[root.reference][t], 1 / root.span_kw, 1 / root.price_scale
     error = 0.0
     for quarters in range(4):
         earlier = max(t - quarters * head.per_day // 96, 0)
-        error += (series[root.net, earlier] - series[root.outlook, earlier]) / 4
-    price = series[root.buy, t]
-    seen[at] = squash((series[root.net, t] - reference) * per_kw)
+        error += (series[root.net][earlier] - series[root.outlook][earlier]) / 4
+    price = series[root.buy][t]
+    seen[at] = squash((series[root.net][t] - reference) * per_kw)
     seen[at + 1] = squash(error * per_kw)
-    seen[at + 2] = squash((series[root.outlook_max, t] + 0.6 * error - reference) * per_kw)
+    seen[at + 2] = squash((series[root.outlook_max][t] + 0.6 * error - reference) * per_kw)
     seen[at + 3] = squash((root.paid_kw - reference) * per_kw) if root.paid_kw < np.inf else 1.0
     seen[at + 4] = squash(price * per_price - 1)
     seen[at + 5] = squash(export_price(root, series, t) * per_price)
-    seen[at + 6] = squash((series[root.cheapest, t] - price) * per_price)
-    seen[at + 7] = squash((series[root.mean_price, t] - price) * per_price)
+    seen[at + 6] = squash((series[root.cheapest][t] - price) * per_price)
+    seen[at + 7] = squash((series[root.mean_price][t] - price) * per_price)
     at += 8
     for horizon in range(len(_HOURS)):
         ahead = min(t + _HOURS[horizon] * head.per_day // 24, head.steps - 1)
-        seen[at] = squash((series[root.outlook, ahead] + _ERROR_LEFT[horizon] * error - reference) * per_kw)
-        if ahead >= series[root.known, t]:
+        seen[at] = squash((series[root.outlook][ahead] + _ERROR_LEFT[horizon] * error - reference) * per_kw)
+        if ahead >= series[root.known][t]:
             ahead = ahead - head.per_day if ahead >= head.per_day else t
-        seen[at + 1] = squash((series[root.buy, ahead] - price) * per_price)
+        seen[at + 1] = squash((series[root.buy][ahead] - price) * per_price)
         at += 2
     return at
 
@@ -112,8 +112,8 @@ def _see_totals(state: State, index: int, t: int, seen: np.ndarray, at: int) -> 
         for home in state.houses:
             if meters[home.meter].root == index:
                 count, air, wall = count + 1, air + in_band(home, home.air), wall + in_band(home, home.wall)
-                occupied += clip(series[home.occupancy, t], 0.0, 1.0)
-                seen[at + 2] = squash((series[home.outdoor, t] - 15) / 15)
+                occupied += clip(series[home.occupancy][t], 0.0, 1.0)
+                seen[at + 2] = squash((series[home.outdoor][t] - 15) / 15)
         seen[at], seen[at + 1], seen[at + 3] = air / count, wall / count, occupied / count
         at += 4
     if root.start_below >= 0:
@@ -121,7 +121,7 @@ def _see_totals(state: State, index: int, t: int, seen: np.ndarray, at: int) -> 
         for machine in state.appliances:
             if machine.waiting and meters[machine.meter].root == index:
                 waiting_kw += machine.mean_kw
-                slack = min(slack, squash(series[machine.slack, t] * head.dt / 4))
+                slack = min(slack, squash(series[machine.slack][t] * head.dt / 4))
         seen[at], seen[at + 1] = squash(4 * waiting_kw / root.span_kw), slack
         at += 2
     return at
@@ -141,14 +141,14 @@ def _see_devices(state: State, t: int, seen: np.ndarray, at: int) -> None:
         seen[at] = squash(available_kw(source, series, t) / meters[meters[source.meter].root].span_kw)
         at += 1
     for one in state.tanks:
-        seen[at], seen[at + 1] = warmth(one), squash(10 * series[one.draw, t] * dt / one.litres)
+        seen[at], seen[at + 1] = warmth(one), squash(10 * series[one.draw][t] * dt / one.litres)
         at += 2
     for home in state.houses:
         seen[at], seen[at + 1] = in_band(home, home.air), in_band(home, home.wall)
-        seen[at + 2], seen[at + 3] = squash((series[home.outdoor, t] - 15) / 15), clip(series[home.occupancy, t], 0, 1)
+        seen[at + 2], seen[at + 3] = squash((series[home.outdoor][t] - 15) / 15), clip(series[home.occupancy][t], 0, 1)
         at += 4
     for machine in state.appliances:
-        seen[at], seen[at + 1] = machine.waiting, machine.waiting * squash(series[machine.slack, t] * dt / 4)
+        seen[at], seen[at + 1] = machine.waiting, machine.waiting * squash(series[machine.slack][t] * dt / 4)
         seen[at + 2] = 0.0 if machine.phase < 0 else 1 - machine.phase / machine.length
         at += 3
 
@@ -158,7 +158,7 @@ def observe(state: State, view: int, seen: np.ndarray) -> None:
     head, series, meters = state.head, state.series, state.meters
     t = min(head.t, head.steps - 1)
     for row in range(DAY_SIN, DAY_OFF + 1):
-        seen[row - DAY_SIN] = series[row, t]
+        seen[row - DAY_SIN] = series[row][t]
     seen[5] = 1 - head.t / head.steps
     at = 6
     for index, meter in enumerate(meters):
@@ -168,7 +168,7 @@ def observe(state: State, view: int, seen: np.ndarray) -> None:
                 at = _see_totals(state, index, t, seen, at)
         elif view == SEE_DEVICES:
             span_kw = meters[meter.root].span_kw
-            seen[at] = squash(series[meter.load, t] / span_kw)
+            seen[at] = squash(series[meter.load][t] / span_kw)
             at += 1
             if meter.peaked:
                 seen[at] = squash(meter.paid_kw / span_kw) if meter.paid_kw < np.inf else 1.0

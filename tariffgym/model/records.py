@@ -1,6 +1,9 @@
 """What all compiled code shares: the decorator, the records of an episode and of a meter, and the parts of a cost."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -18,6 +21,21 @@ _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, 
 def compiled(function: F) -> F:
     """Compile a part of the step, which only other compiled code calls."""
     return njit(function, **_INNER, **OPTIONS)  # type: ignore[return-value]
+
+
+@cache
+def sources_hash() -> str:
+    """Numba's cache notices changes to a function's own file alone, but it is also keyed on what it closes over."""
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py"))))).hexdigest()
+
+
+def entry(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Compile a function that Python calls, and cache it on disk.
+
+    The result skips Numba's look-up of argument types, which outweighs a step. It also skips Numba's checks: every
+    array must be C-contiguous and of the type declared.
+    """
+    return njit(function, cache=True, **OPTIONS).compile(arguments)
 
 
 def record(integers: str, floats: str, **arrays: int) -> np.dtype:
@@ -56,7 +74,7 @@ METER = record(
 
 
 class State(NamedTuple):
-    """Everything that the step reads and writes. In a batch, each array has one more axis in front."""
+    """Everything that the step reads and writes. Compiled code reads `series` as `series[row][step]`."""
 
     head: Any
     series: np.ndarray
@@ -69,6 +87,13 @@ class State(NamedTuple):
     tanks: np.ndarray
     houses: np.ndarray
     appliances: np.ndarray
+
+
+class Common(NamedTuple):
+    """Series that episodes share, but for `own_rows`. A batch that reads them once stays in the processor's cache."""
+
+    series: np.ndarray
+    own_rows: np.ndarray
 
 
 DEVICES = ("stores", "sources", "tanks", "houses", "appliances")
@@ -98,6 +123,17 @@ def pay(head: Record, meter: Record, part: int, amount: float) -> None:
     head.costs[part] += amount
     head.step_cost += amount
     meter.cost += amount
+
+
+@compiled
+def pay_parts(head: Record, meter: Record, first_part: int, amounts: tuple[float, ...]) -> None:
+    """`pay` for parts that follow each other, with the sums in registers."""
+    step_cost, cost = head.step_cost, meter.cost
+    for offset in range(len(amounts)):
+        head.costs[first_part + offset] += amounts[offset]
+        step_cost += amounts[offset]
+        cost += amounts[offset]
+    head.step_cost, meter.cost = step_cost, cost
 
 
 @compiled

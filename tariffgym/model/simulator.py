@@ -1,63 +1,102 @@
 """A batch of episodes held as arrays, and the calls into the compiled step. A single environment is a batch of one."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from tariffgym.errors import InputError
 from tariffgym.model import kernel, threads
+from tariffgym.model.kernel import MOVING
 from tariffgym.model.observe import BLIND
-from tariffgym.model.records import DEVICES, PARTS, State, copied, raw
+from tariffgym.model.primitives import address_of
+from tariffgym.model.records import DEVICES, PARTS, Common, State, copied, raw
 
 _NO_LOG, _NO_INPUTS = np.zeros((1, 0, 0)), np.zeros((1, 1, 0))
-NOT_FINITE = "an action holds NaN or infinity; every entry must be a finite number"
-_WORK_PER_THREAD = 20_000
-"""Device-steps below which waking a thread costs more than it saves."""
+_NOT_FINITE = "an action holds NaN or infinity; every entry must be a finite number"
 
 
 class Simulator:
-    """Runs copies of `states`. With `copies`, each is there that many times, in turn, and they share its data."""
+    """Runs copies of `states`. With `copies`, each is there that many times, in turn.
 
-    def __init__(self, states: Sequence[State], view: int = BLIND, seen: int = 0, copies: int = 1) -> None:
-        self.size, self.view, first = len(states) * copies, view, states[0]
+    `state` holds their records, with one more axis in front. Stays and series are read where they are, but for
+    the few rows that an episode does not have in `common` with others.
+    """
+
+    def __init__(
+        self,
+        states: Sequence[State],
+        view: int = BLIND,
+        seen: int = 0,
+        copies: int = 1,
+        common: Sequence[Common] | None = None,
+    ) -> None:
+        self.size, self._view, first = len(states) * copies, view, states[0]
         arrays = {}
-        for position, name in enumerate(State._fields):
-            shape = map(max, zip(*(state[position].shape for state in states), strict=True))
-            arrays[name] = np.zeros(
-                (self.size if name in ("head", *_MOVING) else len(states), *shape), first[position].dtype
-            )
-        self.state = State(**arrays)
+        for name in MOVING:
+            shape = max(getattr(state, name).shape for state in states)
+            arrays[name] = np.zeros((self.size, *shape), getattr(first, name).dtype)
+        self.state = State(series=np.zeros(0), stays=first.stays[:0], **arrays)
         self.devices = sum(len(getattr(first, kind)) for kind in DEVICES)
         self.actions = np.zeros((self.size, 1, self.devices))
         self.seen = np.zeros((self.size, seen), np.float32)
         self.rewards = np.zeros(self.size)
-        self._cores = threads.cores()
+        self._data: list[Any] = [None] * len(states)
+        self._links = np.zeros((self.size, kernel.ROWS + max(len(state.series) for state in states)), np.int64)
+        self._write_job()
         for index, state in enumerate(states):
-            self.load(slice(index, None, len(states)), state)
+            self.load(index, state, common[index] if common else None)
 
-    def load(self, index: int | slice, state: State) -> None:
-        """Put an episode's state into a place of the batch. Its length may differ from the others'."""
-        for name, array in zip(State._fields[1:], state[1:], strict=True):
-            if array.size:
-                place = (index, *map(slice, array.shape))
-                raw(self._with_room(name, array.shape))[place] = raw(array)
-        self.state.stays["store"][index, len(state.stays) :] = -1
-        self.state.head[index] = state.head
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_launch": None}
 
-    def _with_room(self, name: str, shape: tuple[int, ...]) -> np.ndarray:
-        """One of the batch's arrays, grown if an episode's is larger."""
-        batch = getattr(self.state, name)
-        if shape[0] > batch.shape[1] or shape[-1] > batch.shape[-1]:
-            grown = np.zeros((len(batch), *np.maximum(shape, batch.shape[1:])), batch.dtype)
-            if name == "stays":
-                grown["store"] = -1
-            raw(grown)[tuple(map(slice, batch.shape))] = raw(batch)
-            batch, self.state = grown, self.state._replace(**{name: grown})
-        return batch
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """A copy's arrays have other addresses. They may also be read-only, as joblib maps large ones from a file."""
+        self.__dict__.update(attributes)
+        self.state = self.state._replace(**{name: copied(getattr(self.state, name)) for name in MOVING})
+        for name in ("actions", "seen", "rewards", "_links"):
+            setattr(self, name, np.array(attributes[name]))
+        self._write_job()
+        for index, data in enumerate(self._data):
+            self._link(index, *data)
+
+    def _write_job(self) -> None:
+        self._launch, self._job = kernel.entry_point(), np.zeros((), kernel.JOB)
+        arrays = {name: getattr(self.state, name) for name in MOVING} | {"links": self._links, "rewards": self.rewards}
+        for name, array in arrays.items():
+            self._job[name] = address_of(array), array.nbytes // self.size, 1, array.size // self.size
+        self._job["function"], self._job["size"] = kernel.step_function().address, self.size
+        self._job["sees"], self._address = self._view, address_of(self._job)
+
+    def _link(self, index: int, series: np.ndarray, stays: np.ndarray, common: Common | None) -> None:
+        """`series` holds only the rows that `common` lacks."""
+        self._data[index] = series, stays, common
+        rows = address_of(series) + np.arange(len(series)) * series.shape[1] * 8
+        if common:
+            rows, own = address_of(common.series) + np.arange(len(common.series)) * series.shape[1] * 8, rows
+            rows[common.own_rows] = own
+        links = self._links[index :: len(self._data)]
+        links[:, : kernel.ROWS], links[:, kernel.ROWS : kernel.ROWS + len(rows)] = (address_of(stays), len(stays)), rows
+
+    def load(self, index: int, state: State, common: Common | None = None) -> None:
+        """Put an episode's state into a place of the batch. Its length, rows and blocks may differ from the others'."""
+        more_rows = kernel.ROWS + len(state.series) - self._links.shape[1]
+        more_blocks = len(state.blocks) - self.state.blocks.shape[1]
+        if more_rows > 0 or more_blocks > 0:
+            self._links = np.pad(self._links, ((0, 0), (0, max(more_rows, 0))))
+            blank = np.zeros((self.size, max(more_blocks, 0)), state.blocks.dtype)
+            self.state = self.state._replace(blocks=np.hstack([self.state.blocks, blank], dtype=blank.dtype))
+            self._write_job()
+        series = state.series[common.own_rows] if common else state.series
+        self._link(index, np.ascontiguousarray(series, float), np.ascontiguousarray(state.stays), common)
+        for name in MOVING:
+            if (records := getattr(state, name)).size:
+                place = (slice(index, None, len(self._data)), *map(slice, records.shape))
+                raw(getattr(self.state, name))[place] = raw(records)
 
     def rewinder(self) -> Callable[[], None]:
         """A function that puts the whole batch back to where it is now."""
-        saved = [(array, array.copy()) for array in (raw(getattr(self.state, name)) for name in ("head", *_MOVING))]
+        saved = [(array, array.copy()) for array in (raw(getattr(self.state, name)) for name in MOVING)]
 
         def rewind() -> None:
             for array, copy in saved:
@@ -67,7 +106,7 @@ class Simulator:
 
     def snapshot(self, index: int, like: State) -> State:
         """The present state of one episode, given the state that it was loaded from."""
-        records = {name: copied(getattr(self.state, name)[index, : len(getattr(like, name))]) for name in _MOVING}
+        records = {name: copied(getattr(self.state, name)[index, : len(getattr(like, name))]) for name in MOVING[1:]}
         return like._replace(head=self.state.head[index : index + 1].copy().reshape(()), **records)
 
     def run(
@@ -80,7 +119,7 @@ class Simulator:
         origin: int = 0,
         actions: np.ndarray | None = None,
         log: np.ndarray = _NO_LOG,
-        only: int | None = None,
+        only: int = -1,
     ) -> int:
         """Run `steps` steps and observe; see `kernel`. Returns how many episodes have ended.
 
@@ -88,23 +127,18 @@ class Simulator:
         """
         actions = self.actions if actions is None else actions
         inputs = np.ascontiguousarray(inputs, dtype=float)
-        shared = (*self.state, inputs, actions, self.seen, self.rewards, log, mode, self.view, steps, skip_idle, origin)
-        run = kernel.entry_point()
-        parts = min(self._cores, self.size, self.size * steps * (self.devices + 20) // _WORK_PER_THREAD)
-        if only is not None or parts < 2:
-            ended = run(*shared, *((0, self.size) if only is None else (only, only + 1)))
-            if ended == kernel.NOT_FINITE:
-                raise InputError(NOT_FINITE)
-            return ended
-        return threads.share_out(run, shared, self.size, parts)
+        arguments = self._address, inputs, actions, self.seen, log, mode, steps, skip_idle, origin, only
+        work = self.size * steps * (self.devices + 20) if self.size > 1 and only < 0 else 0
+        ended = threads.run(self._launch, arguments, work)
+        if ended == kernel.NOT_FINITE:
+            raise InputError(_NOT_FINITE)
+        return ended
 
     def step_one(self, mode: int, inputs: np.ndarray) -> bool:
         """`run` for one step of a batch of one, with nothing to spare. Returns whether the episode has ended."""
-        ended = kernel.entry_point()(
-            *self.state, inputs, self.actions, self.seen, self.rewards, _NO_LOG, mode, self.view, 1, False, 0, 0, 1
-        )
+        ended = self._launch(self._address, inputs, self.actions, self.seen, _NO_LOG, mode, 1, False, 0, 0, 0, 1)
         if ended == kernel.NOT_FINITE:
-            raise InputError(NOT_FINITE)
+            raise InputError(_NOT_FINITE)
         return ended == 1
 
     def costs(self, index: int = 0) -> dict[str, float]:
@@ -114,9 +148,6 @@ class Simulator:
     @property
     def cost(self) -> np.ndarray:
         return self.state.head["cost"]
-
-
-_MOVING = tuple(name for name in State._fields if name not in ("head", "series", "stays"))
 
 
 def started(state: State) -> State:

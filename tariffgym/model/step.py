@@ -47,7 +47,7 @@ def advance(state: State, actions: np.ndarray) -> None:
     t = head.t
     head.step_cost, head.refund = 0.0, -_stock_worth(state) if head.shaped else 0.0
     for meter in meters:
-        meter.power, meter.cost = series[meter.load, t], 0.0
+        meter.power, meter.cost = series[meter.load][t], 0.0
         if head.in_use and meter.own_stores:
             step_stores(head, state.stores[meter.own_store : meter.own_store + meter.own_stores], meter, actions)
     for source in state.sources:

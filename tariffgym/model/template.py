@@ -11,7 +11,7 @@ from tariffgym.errors import InputError
 from tariffgym.model import features
 from tariffgym.model.devices import appliance, heat, house, sources, storage, tank
 from tariffgym.model.layout import Input, Layout, Place
-from tariffgym.model.records import DEVICES, HEAD, LEVERS, METER, State
+from tariffgym.model.records import DEVICES, HEAD, LEVERS, METER, Common, State
 from tariffgym.model.scenario import Connection, Scenario, Site
 from tariffgym.model.tariffs import blocks
 from tariffgym.model.tariffs.tariff import Tariff
@@ -73,6 +73,7 @@ class Template:
         self.roots = [features.Root(self.state, root, references) for root in self.net_terms]
         self.prices_vary = any(source.seeded and source.role == "price" for source in layout.inputs)
         self.derive(self.state.series, {}, prices=True)
+        self.common = Common(self.state.series, self._seeded_rows())
 
     def draw(self, seed: tuple[int, ...]) -> Draw:
         weather = self.scenario.weather
@@ -98,6 +99,14 @@ class Template:
         self.add_up(series)
         for root, terms in zip(self.roots, self.net_terms.values(), strict=True):
             root.derive(series, sum(weight * outlooks.get(row, series[row]) for row, weight in terms), prices)
+
+    def _seeded_rows(self) -> np.ndarray:
+        """Those that `complete` can change."""
+        rows = {source.row for source in self.layout.inputs if source.seeded}
+        for total in self.layout.sums:
+            if any(term in rows for term, _ in total.terms):
+                rows.add(total.row)
+        return np.array(sorted(rows.union(*(root.derived_rows(self.prices_vary) for root in self.roots))), int)
 
     def _fill(self, series: np.ndarray, draw: Draw, seeded: bool) -> dict[int, np.ndarray]:
         outlooks = {}

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from tariffgym.data.generators.clock import Clock
 from tariffgym.data.generators.draw import Draw
 from tariffgym.params import Fraction, NonNegative, OneOrMore, Params, Positive, minute_of_day, suggestion
 
@@ -53,9 +52,23 @@ def _minutes(text: str) -> tuple[int, int]:
     return minute_of_day(first), minute_of_day(last or first)
 
 
-def _steps_around(clock: Clock) -> tuple[np.ndarray, np.ndarray]:
-    wall = np.arange((clock.days + 1) * 1440 + 1)
-    return clock.step_at(0, wall).astype(np.int32), clock.step_at(0, wall - wall % clock.minutes).astype(np.int32)
+class _Roster(NamedTuple):
+    """What no seed changes: by day, the step of each minute at which a car may come or go; then what each stay has."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    summer: np.ndarray
+    charger: np.ndarray
+    capacity_kwh: np.ndarray
+    charge_kw: np.ndarray
+    discharge_kw: np.ndarray
+
+
+def _pick(rng: np.random.Generator, steps: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """For each car and day, any of that day's `steps`."""
+    places = rng.integers(steps.shape[1], size=shape)
+    places += np.arange(0, steps.size, steps.shape[1])
+    return steps.take(places.ravel())
 
 
 Cars = Annotated[
@@ -92,36 +105,39 @@ class Commuters(Params):
             raise ValueError("soc_arrival is one fraction, or the lowest, likeliest and highest")
         return self
 
-    def sample(self, draw: Draw, site: str, chargers: int) -> Visits:
-        clock, rng = draw.clock, draw.rng(f"{site} cars")
-        count = chargers if self.vehicles is None else self.vehicles
-        noons = clock.memo("noon steps", lambda: clock.step_at(np.arange(clock.days), 720))
+    def _roster(self, draw: Draw, count: int) -> _Roster:
+        clock = draw.clock
+        noons = clock.step_at(np.arange(clock.days), 720)
         days = np.flatnonzero(~draw.day_off[noons] | (self.days == "all"))
-        shape = (count, len(days))
-        # The step of every minute, so that rounding a time is a look-up. A car is there for whole steps only.
-        after, before = clock.memo("steps of minutes", lambda: _steps_around(clock))
         (first_in, last_in), (first_out, last_out) = _minutes(self.arrival), _minutes(self.departure)
-        start = after[days * 1440 + rng.integers(first_in, last_in + 1, shape)]
-        end = before[(days + (last_out < first_in)) * 1440 + rng.integers(first_out, last_out + 1, shape)]
+        comes = days[:, None] * 1440 + np.arange(first_in, last_in + 1)
+        goes = (days[:, None] + (last_out < first_in)) * 1440 + np.arange(first_out, last_out + 1)
+        # A car is there for whole steps only.
+        starts, ends = (clock.step_at(0, wall).astype(np.int32) for wall in (comes, goes - goes % clock.minutes))
+        shares = np.cumsum([car.share for car in self.vehicle])
+        model = np.searchsorted(shares / shares[-1], (np.arange(count) + 0.5) / max(count, 1))
+        sizes = np.array([(car.capacity_kwh, car.charger_kw, car.discharge_kw) for car in self.vehicle], dtype=float)
+        sizes[:, 2] = np.where(np.isnan(sizes[:, 2]), sizes[:, 1], sizes[:, 2])
+        month, charger = clock.month[noons[days]], np.repeat(np.arange(count, dtype=np.int32), len(days))
+        return _Roster(
+            starts, ends, (month >= 4) & (month <= 9), charger, *np.repeat(sizes[model].T, len(days), axis=1)
+        )
+
+    def sample(self, draw: Draw, site: str, chargers: int) -> Visits:
+        rng, count = draw.rng(f"{site} cars"), chargers if self.vehicles is None else self.vehicles
+        roster = draw.clock.memo((self, count, draw.holidays), lambda: self._roster(draw, count))
+        shape = (count, len(roster.summer))
+        start, end = (_pick(rng, steps, shape) for steps in (roster.starts, roster.ends))
 
         spread = self.soc_arrival[0] < self.soc_arrival[-1]
         soc = rng.triangular(*self.soc_arrival, shape) if spread else np.full(shape, self.soc_arrival[0])  # type: ignore[call-overload]
-        summer = (clock.month[noons[days]] >= 4) & (clock.month[noons[days]] <= 9)
         if self.summer_soc_arrival is not None:
-            soc[:, summer] = self.summer_soc_arrival
+            soc[:, roster.summer] = self.summer_soc_arrival
         if self.soc_required is None:
             required = np.maximum(soc, np.minimum(0.8, 1.1 - soc))
         else:
             required = np.full(shape, self.soc_required)
         if self.summer_soc_required is not None:
-            required[:, summer] = self.summer_soc_required
-
-        shares = np.cumsum([car.share for car in self.vehicle])
-        model = np.searchsorted(shares / shares[-1], (np.arange(count) + 0.5) / max(count, 1))
-        sizes = np.array([(car.capacity_kwh, car.charger_kw, car.discharge_kw) for car in self.vehicle], dtype=float)
-        sizes[:, 2] = np.where(np.isnan(sizes[:, 2]), sizes[:, 1], sizes[:, 2])
-        capacity, charge_kw, discharge_kw = np.repeat(sizes[model].T, len(days), axis=1)
-        charger = np.repeat(np.arange(count), len(days))
-        return Visits(
-            charger, start.ravel(), end.ravel(), capacity, soc.ravel(), required.ravel(), charge_kw, discharge_kw
-        )
+            required[:, roster.summer] = self.summer_soc_required
+        powers = roster.charge_kw, roster.discharge_kw
+        return Visits(roster.charger, start, end, roster.capacity_kwh, soc.ravel(), required.ravel(), *powers)

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
@@ -25,6 +26,12 @@ class Sample(NamedTuple):
     outlook: np.ndarray | None = None
 
 
+def _words(number: int) -> list[int]:
+    if number < 0:
+        raise InputError(f"a seed cannot be negative, but it is {number}")
+    return [number >> shift & 0xFFFFFFFF for shift in range(0, max(number.bit_length(), 1), 32)]
+
+
 @dataclass
 class Draw:
     """One episode's dates and randomness."""
@@ -38,7 +45,9 @@ class Draw:
 
     def rng(self, label: str) -> np.random.Generator:
         """A stream of its own for each label, so that adding a device leaves the others' data as it was."""
-        return np.random.default_rng([zlib.crc32(label.encode()), *self.seed])
+        # NumPy would split the numbers into these words itself, but more slowly than it seeds a generator.
+        words = self.shared("seed", lambda: [word for number in self.seed for word in _words(int(number))])
+        return np.random.Generator(np.random.PCG64(np.array([zlib.crc32(label.encode()), *words], np.uint32)))
 
     def shared(self, key: Hashable, make: Callable[[], T]) -> T:
         """What several series of one episode have in common."""
@@ -82,10 +91,16 @@ class Generator(Params):
         raise NotImplementedError
 
 
+@cache
+def _fading(memory_steps: float) -> np.ndarray:
+    kernel = np.exp(-np.arange(int(6 * memory_steps) + 1) / memory_steps)
+    return kernel / np.linalg.norm(kernel)
+
+
 def wander(rng: np.random.Generator, steps: int, memory_steps: float) -> np.ndarray:
     """Stationary first-order autoregressive noise with unit variance and the given correlation time."""
-    kernel = np.exp(-np.arange(int(6 * memory_steps) + 1) / memory_steps)
-    return np.convolve(rng.standard_normal(steps + len(kernel) - 1), kernel / np.linalg.norm(kernel), "valid")
+    kernel = _fading(memory_steps)
+    return np.convolve(rng.standard_normal(steps + len(kernel) - 1), kernel, "valid")
 
 
 def through_days(clock: Clock, daily: np.ndarray) -> np.ndarray:

@@ -25,7 +25,7 @@ def _commit(state: State, actions: np.ndarray, levers: np.ndarray) -> None:
     """Set the meters to the power that `actions` would give. With no `levers`, cars may wait until the last moment."""
     series, meters, t = state.series, state.meters, state.head.t
     for meter in meters:
-        meter.power = series[meter.load, t]
+        meter.power = series[meter.load][t]
     for meter in meters:
         if meter.parent >= 0:
             meters[meter.parent].power += meter.power
@@ -54,7 +54,7 @@ def _keep_comfort(state: State, levers: np.ndarray, actions: np.ndarray) -> None
         target_c = tank.min_c + reserve * (tank.max_c - tank.min_c)
         actions[tank.action] = clip(heat_to(tank, target_c) / tank.kw, 0.0, 1.0)
     for house in state.houses:
-        empty = series[house.occupancy, t] <= 0.5
+        empty = series[house.occupancy][t] <= 0.5
         setback = empty * clip(levers[meters[meters[house.meter].root].setback], 0.0, 1.0)
         low_c = house.low_c + setback * (house.min_c - house.low_c)
         high_c = house.high_c + setback * (house.max_c - house.high_c)
@@ -66,7 +66,7 @@ def _start_appliances(state: State, levers: np.ndarray, actions: np.ndarray) -> 
     """Entries after the levers, if any, say which appliances start."""
     series, meters, t = state.series, state.meters, state.head.t
     for number, machine in enumerate(state.appliances):
-        if machine.waiting and series[machine.slack, t] > 0:
+        if machine.waiting and series[machine.slack][t] > 0:
             root = meters[meters[machine.meter].root]
             fits = machine.mean_kw <= headroom(meters, machine.meter, 1.0)
             starts = fits and root.power + machine.mean_kw <= level_kw(root, series, t, levers[root.start_below])
@@ -74,7 +74,7 @@ def _start_appliances(state: State, levers: np.ndarray, actions: np.ndarray) -> 
                 starts = levers[state.head.levers + number] > 0
             if starts:
                 actions[machine.action] = 1.0
-                push(meters, machine.meter, series[machine.profile, 0])
+                push(meters, machine.meter, series[machine.profile][0])
 
 
 @compiled
@@ -84,7 +84,7 @@ def _run_chp(state: State, levers: np.ndarray, actions: np.ndarray) -> None:
     for unit in state.sources:
         if unit.kind == CHP:
             root, heat = meters[meters[unit.meter].root], state.heats[unit.heat]
-            cost, buy, sell = unit.price + unit.upkeep, series[root.buy, t], export_price(root, series, t)
+            cost, buy, sell = unit.price + unit.upkeep, series[root.buy][t], export_price(root, series, t)
             with_heat = cost - unit.heat_ratio * (heat.price[0] if heat.boilers else heat.unmet_price)
             used = clip(root.power / unit.kw, 0.0, 1.0)
             share = follow_heat(unit, heat, series, t, 1.0 if sell > with_heat else used * (buy > with_heat))
@@ -106,7 +106,7 @@ def _run_stores(state: State, root: Record, levers: np.ndarray) -> None:
         low = high = (low + high) / 2
     low_kw, high_kw = level_kw(root, series, t, low), level_kw(root, series, t, high)
     taxed = 1 + root.tax
-    buy, cheapest = taxed * series[root.buy, t], taxed * series[root.cheapest, t]
+    buy, cheapest = taxed * series[root.buy][t], taxed * series[root.cheapest][t]
     if root.paid_kw < np.inf and buy <= cheapest + 1e-12:
         low_kw = max(low_kw, root.paid_kw)
     if root.power < low_kw:
@@ -132,7 +132,7 @@ def _spare_kw(state: State, meter: int, levers: np.ndarray) -> float:
 def _store_heat(state: State, levers: np.ndarray, actions: np.ndarray) -> None:
     series, meters, t = state.series, state.meters, state.head.t
     for house in state.houses:
-        before, outdoor_c = actions[house.action], series[house.outdoor, t]
+        before, outdoor_c = actions[house.action], series[house.outdoor][t]
         sign = int(outdoor_c < house.low_c - _PREHEAT_BELOW_K) - int(outdoor_c > house.low_c + _PRECOOL_ABOVE_K)
         rated_kw = house.heating_kw if sign > 0 else house.cooling_kw
         if sign != 0 and sign * before >= 0 and rated_kw > 0:
@@ -163,7 +163,7 @@ def _last_resorts(state: State, actions: np.ndarray) -> None:
         root, most_kw = meters[meters[source.meter].root], available_kw(source, series, t)
         if source.kind == CHP or most_kw == 0:
             continue
-        buy, sign = series[root.buy, t], 1.0 if source.kind == PV else -1.0
+        buy, sign = series[root.buy][t], 1.0 if source.kind == PV else -1.0
         wanted_kw = -headroom(meters, source.meter, -sign)
         if source.kind == SHEDDING:
             dearest = buy + max(root.limit_price, meters[source.meter].limit_price)
@@ -205,7 +205,7 @@ def track(state: State, plan: np.ndarray, actions: np.ndarray) -> None:
         if root.parent < 0:
             stores = state.stores[root.first_store : root.end_store]
             for goal in (IDLE, PROMISE, LIMIT):
-                move(head, root, meters, stores, plan[at], 1.0, goal, state.series[root.buy, head.t], 0.0)
+                move(head, root, meters, stores, plan[at], 1.0, goal, state.series[root.buy][head.t], 0.0)
                 move(head, root, meters, stores, plan[at + 1], -1.0, goal, np.inf, 0.0)
             at += 2
     for store in state.stores:

@@ -29,4 +29,4 @@ def level_kw(root: Record, series: np.ndarray, t: int, lever: float) -> float:
     """The grid level that a lever asks for: the reference at 0, no bound at ±1, the inverse of `squash` between."""
     if abs(lever) >= 1:
         return np.inf if lever > 0 else -np.inf
-    return series[root.reference, t] + root.span_kw * lever / (1 - abs(lever))
+    return series[root.reference][t] + root.span_kw * lever / (1 - abs(lever))

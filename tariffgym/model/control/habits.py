@@ -28,7 +28,7 @@ def follow_habits(state: State, steady: bool, actions: np.ndarray) -> None:
         actions[store.action] = store.car * (store.end > t)
         if steady and store.car and store.end > t:
             root = meters[meters[store.meter].root]
-            fills = store.value_in - store.wear_in >= series[root.mean_price, t] * (1 + root.tax)
+            fills = store.value_in - store.wear_in >= series[root.mean_price][t] * (1 + root.tax)
             rise = max((store.high if fills else store.need) - store.energy, 0.0) / (store.end - t)
             actions[store.action] = store_action(store, power_to(store, store.energy + rise, dt))
     for source in state.sources:
@@ -46,4 +46,4 @@ def follow_habits(state: State, steady: bool, actions: np.ndarray) -> None:
         target_c = clip(drift_c(house, series, t), house.low_c + quarter, house.high_c - quarter)
         actions[house.action] = action_to(house, series, t, target_c)
     for appliance in state.appliances:
-        actions[appliance.action] = series[appliance.habit, t]
+        actions[appliance.action] = series[appliance.habit][t]

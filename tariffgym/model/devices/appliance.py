@@ -86,21 +86,21 @@ class Appliance(Params):
 @compiled
 def open_window(appliance: Record, series: np.ndarray, t: int) -> None:
     """A run is due if someone was at home as the day began, or is as the window opens."""
-    if series[appliance.slack, t] >= 0 and (t == 0 or series[appliance.slack, t - 1] <= 0):
-        home = max(series[appliance.occupancy, t], series[appliance.occupancy, int(series[MIDNIGHT, t])])
+    if series[appliance.slack][t] >= 0 and (t == 0 or series[appliance.slack][t - 1] <= 0):
+        home = max(series[appliance.occupancy][t], series[appliance.occupancy][int(series[MIDNIGHT][t])])
         appliance.waiting = home > 0.5
 
 
 @compiled
 def phase_now(appliance: Record, series: np.ndarray, t: int, action: float) -> int:
-    starts = appliance.waiting and (action > 0 or series[appliance.slack, t] == 0)
+    starts = appliance.waiting and (action > 0 or series[appliance.slack][t] == 0)
     return 0 if starts else appliance.phase
 
 
 @compiled
 def appliance_power(appliance: Record, series: np.ndarray, t: int, action: float) -> float:
     phase = phase_now(appliance, series, t, action)
-    return series[appliance.profile, phase] if phase >= 0 else 0.0
+    return series[appliance.profile][phase] if phase >= 0 else 0.0
 
 
 @compiled

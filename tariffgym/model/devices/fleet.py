@@ -14,6 +14,7 @@ from tariffgym.data.generators.commuters import MAX_CHARGERS, Commuters, Visits
 from tariffgym.data.generators.draw import Draw
 from tariffgym.data.sessions import clean_sessions, read_sessions
 from tariffgym.errors import DataWarning, InputError
+from tariffgym.model.devices.booking import booking
 from tariffgym.model.devices.storage import STAY, Cells
 from tariffgym.model.layout import Layout, Place
 from tariffgym.model.profiles import Dated, source_tag
@@ -158,24 +159,14 @@ class Arrivals:
             visits = fleet.sessions.sample(draw, self.site, fleet.chargers)
         else:
             visits = clock.memo(("visits", self.site), lambda: self._logged(clock)) if remember else self._logged(clock)
-        capacity, steps = visits.capacity_kwh, np.maximum(visits.end - visits.start, 0)
-        energy, wanted = capacity * visits.soc_arrival, capacity * visits.soc_required
-        high = np.maximum(capacity * fleet.soc_max, energy)
-        charge_kw = np.fmin(visits.charge_kw, fleet.charger_kw)
-        gain, keep = charge_kw * (fleet.efficiency * clock.dt), fleet.keep(clock.dt)
-        if keep == 1:
-            reachable = energy + gain * steps
-        else:
-            fleet.check_leak(high, charge_kw, clock.dt, f"a car at {self.site}")
-            reachable = energy * keep**steps + gain * (1 - keep**steps) / (1 - keep)
-        need = np.minimum(wanted, np.minimum(high, reachable))
-        stays = np.empty(len(steps), STAY)
-        stays["store"], stays["start"], stays["end"] = self.first_store + visits.charger, visits.start, visits.end
-        stays["capacity"], stays["energy"], stays["high"], stays["need"] = capacity, energy, high, need
-        stays["low"], stays["charge_kw"] = np.minimum(capacity * fleet.soc_min, energy), charge_kw
-        stays["discharge_kw"] = np.fmin(visits.discharge_kw, fleet.discharge_kw)
-        short = wanted - need
-        return stays if steps.all() else stays[steps > 0], short[short > 1e-9]
+        keep = fleet.keep(clock.dt)
+        if keep < 1:
+            high_kwh = visits.capacity_kwh * np.maximum(fleet.soc_max, visits.soc_arrival)
+            fleet.check_leak(high_kwh, np.fmin(visits.charge_kw, fleet.charger_kw), clock.dt, f"a car at {self.site}")
+        stays, short = np.empty(len(visits.start), STAY), np.empty(len(visits.start))
+        terms = fleet.soc_min, fleet.soc_max, fleet.charger_kw, fleet.discharge_kw, fleet.efficiency * clock.dt, keep
+        kept, impossible = booking()(stays, short, *visits, self.first_store, *terms)
+        return stays[:kept], short[:impossible].copy()
 
     def _logged(self, clock: Clock) -> Visits:
         fleet, log = self.fleet, self.fleet.sessions
@@ -204,4 +195,5 @@ class Arrivals:
             )
         powers = table["charger_kw"].to_numpy(), table["discharge_kw"].to_numpy()
         order = np.argsort(charger, kind="stable")
-        return Visits(*(column[order] for column in (charger, start, end, capacity, soc, required, *powers)))
+        whole = (column[order].astype(np.int32) for column in (charger, start, end))
+        return Visits(*whole, *(column[order].astype(float) for column in (capacity, soc, required, *powers)))

@@ -96,7 +96,7 @@ class Heat(Params):
 @compiled
 def wanted_kw(heat: Record, series: np.ndarray, t: int) -> float:
     """The demand that the sun and the CHP units have left."""
-    return max(series[heat.demand, t] - heat.solar_kw * series[heat.sun, t] - heat.recovered, 0.0)
+    return max(series[heat.demand][t] - heat.solar_kw * series[heat.sun][t] - heat.recovered, 0.0)
 
 
 @compiled

@@ -129,7 +129,7 @@ class House(Params):
 @compiled
 def drift_c(house: Record, series: np.ndarray, t: int) -> float:
     """The air's temperature after this step with no heating or cooling."""
-    return house.air_air * house.air + house.air_wall * house.wall + series[house.air_push, t]
+    return house.air_air * house.air + house.air_wall * house.wall + series[house.air_push][t]
 
 
 @compiled
@@ -152,10 +152,10 @@ def step_house(head: Record, house: Record, meter: Record, series: np.ndarray, a
     heat_kw = house.power * (house.heating_cop if action > 0 else -house.cooling_cop)
     air = drift_c(house, series, t) + house.air_gain * heat_kw
     house.wall = house.wall_air * house.air + house.wall_wall * house.wall + house.wall_gain * heat_kw
-    house.wall += series[house.wall_push, t]
+    house.wall += series[house.wall_push][t]
     house.air = house.level = air
     meter.power += house.power
-    felt = max(series[house.occupancy, t], 0.0) * max(house.low_c - air, air - house.high_c, 0.0)
+    felt = max(series[house.occupancy][t], 0.0) * max(house.low_c - air, air - house.high_c, 0.0)
     beyond = max(house.min_c - air, air - house.max_c, 0.0)
     pay(head, meter, DISCOMFORT, head.dt * (house.comfort_price * felt + house.limit_price * beyond))
 

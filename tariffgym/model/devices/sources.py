@@ -59,7 +59,7 @@ class Shedding(Params):
 
 @compiled
 def available_kw(source: Record, series: np.ndarray, t: int) -> float:
-    return source.kw * max(series[source.row, t], 0.0)
+    return source.kw * max(series[source.row][t], 0.0)
 
 
 @compiled

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from tariffgym.errors import InputError
 from tariffgym.model.layout import Layout, Place
+from tariffgym.model.primitives import choose
 from tariffgym.model.records import CAR_ENERGY, WEAR, Record, clip, compiled, device, pay, record
 from tariffgym.params import Efficiency, Fraction, NonNegative, Params, Positive
 
@@ -106,10 +107,9 @@ def plug_in(head: Record, stores: np.ndarray, stays: np.ndarray) -> None:
             store.next_stay += 1
             more = store.next_stay < len(stays) and stays[store.next_stay].store == index
             store.next_start = stays[store.next_stay].start if more else -1
-        if store.end > t:
-            in_use, next_event = in_use + 1, min(next_event, store.end)
-        elif store.next_start > t:
-            next_event = min(next_event, store.next_start)
+        here = store.end > t
+        event = here * store.end + (not here) * store.next_start
+        in_use, next_event = in_use + here, min(next_event, event + (event <= t) * 2 * head.steps)
     head.in_use, head.next_event = in_use, next_event
 
 
@@ -117,9 +117,8 @@ def plug_in(head: Record, stores: np.ndarray, stays: np.ndarray) -> None:
 def power_to(store: Record, energy_kwh: float, dt: float) -> float:
     """The grid power that brings the store to `energy_kwh` in this step, within the charger's limits."""
     change = (energy_kwh - store.energy * store.keep) / dt
-    if change > 0:
-        return min(change / store.efficiency, store.charge_kw)
-    return max(change * store.efficiency, -store.discharge_kw)
+    charge_kw = min(change / store.efficiency, store.charge_kw)
+    return choose(change > 0, charge_kw, max(change * store.efficiency, -store.discharge_kw))
 
 
 @compiled
@@ -134,10 +133,10 @@ def floor_kwh(store: Record, steps_left: int, dt: float) -> float:
 
 @compiled
 def _step_store(store: Record, t: int, dt: float, action: float) -> float:
-    power = clip(action, -1.0, 1.0) * (store.charge_kw if action > 0 else store.discharge_kw)
-    energy = store.energy * store.keep + dt * (power * store.efficiency if power > 0 else power / store.efficiency)
-    safe = min(max(energy, floor_kwh(store, store.end - t - 1, dt)), store.high)
-    store.power = power if safe == energy else power_to(store, safe, dt)
+    power = clip(action, -1.0, 1.0) * choose(action > 0, store.charge_kw, store.discharge_kw)
+    energy = store.energy * store.keep + dt * choose(power > 0, power * store.efficiency, power / store.efficiency)
+    safe = clip(energy, floor_kwh(store, store.end - t - 1, dt), store.high)
+    store.power = choose(safe == energy, power, power_to(store, safe, dt))
     store.energy = safe
     return store.power
 
@@ -152,8 +151,8 @@ def step_stores(head: Record, stores: np.ndarray, meter: Record, actions: np.nda
         if store.end > t:
             power = _step_store(store, t, dt, actions[store.action])
             total += power
-            wear += power * (store.wear_in if power > 0 else -store.wear_out)
-            value += power * (store.value_in if power > 0 else store.value_out)
+            wear += power * choose(power > 0, store.wear_in, -store.wear_out)
+            value += power * choose(power > 0, store.value_in, store.value_out)
     meter.power += total
     pay(head, meter, WEAR, dt * wear)
     pay(head, meter, CAR_ENERGY, -dt * value)

@@ -86,7 +86,7 @@ def tank_power(tank: Record, action: float) -> float:
 def step_tank(head: Record, tank: Record, meter: Record, series: np.ndarray, action: float) -> None:
     tank.power = tank_power(tank, action)
     heated = tank.room_c + tank.keep * (tank.temperature - tank.room_c) + tank.gain * tank.power
-    litres = max(series[tank.draw, head.t], 0.0) * head.dt
+    litres = max(series[tank.draw][head.t], 0.0) * head.dt
     priced = litres + tank.litres * (head.t == head.steps - 1)
     pay(head, meter, COLD_WATER, tank.cold_price * priced * KWH_PER_LITRE_KELVIN * max(tank.min_c - heated, 0.0))
     tank.temperature = tank.level = heated + min(litres / tank.litres, 1.0) * (tank.inlet_c - heated)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tariffgym.model.records import DEMAND, ENERGY, EXPORT, FIXED, MIDNIGHT, MINIMUM, TAX, Record, compiled, pay
+from tariffgym.model.records import ENERGY, MIDNIGHT, Record, compiled, pay_parts
 from tariffgym.model.tariffs.blocks import CLOSES, CREDIT, OVERRUN, OWN_TIERS, PEAK, TOP_DAYS, TOTAL_TIERS
 from tariffgym.model.tariffs.charges import STEP_TOLERANCE_KW
 
@@ -63,11 +63,11 @@ def open_blocks(meter: Record, blocks: np.ndarray, series: np.ndarray, t: int) -
         block = blocks[index]
         if not (block.start <= t < block.stop and PEAK <= block.kind <= OVERRUN):
             continue
-        if series[MIDNIGHT, t] == t:
+        if series[MIDNIGHT][t] == t:
             _end_day(block)
         for earlier in range(index - block.look_back, index if t == block.start else 0):
             block.floor = max(block.floor, block.ratchet * blocks[earlier].remembered * blocks[earlier].amount)
-        if series[block.mask, t] == 0:
+        if series[block.mask][t] == 0:
             continue
         if block.kind == TOP_DAYS:
             meter.paid_kw = min(meter.paid_kw, block.edges[_capacity_step(block)])
@@ -79,7 +79,7 @@ def open_blocks(meter: Record, blocks: np.ndarray, series: np.ndarray, t: int) -
 
 @compiled
 def export_price(meter: Record, series: np.ndarray, t: int) -> float:
-    return series[meter.sell, t] + meter.net_metering * series[meter.buy, t]
+    return series[meter.sell][t] + meter.net_metering * series[meter.buy][t]
 
 
 @compiled
@@ -87,15 +87,15 @@ def settle(head: Record, meter: Record, blocks: np.ndarray, series: np.ndarray) 
     """Pay what the current step adds to a meter's bill."""
     t = head.t
     kwh = head.dt * (meter.power if meter.net_metering else max(meter.power, 0.0))
-    energy = series[meter.buy, t] * kwh
-    export = series[meter.sell, t] * head.dt * min(meter.power, 0.0)
-    fixed = series[meter.fixed, t]
+    energy = series[meter.buy][t] * kwh
+    export = series[meter.sell][t] * head.dt * min(meter.power, 0.0)
+    fixed = series[meter.fixed][t]
     demand = top_up = 0.0
     for index in range(meter.first_block, meter.end_block):
         block = blocks[index]
         if not block.start <= t < block.stop:
             continue
-        mask, before = series[block.mask, t], block.paid
+        mask, before = series[block.mask][t], block.paid
         if PEAK <= block.kind <= OVERRUN:
             block.paid = _peak_cost(block, mask, meter.power)
             demand += block.paid - before
@@ -117,9 +117,5 @@ def settle(head: Record, meter: Record, blocks: np.ndarray, series: np.ndarray) 
             block.amount += added
             block.paid = max(block.amount, block.floor)
             top_up += block.paid - before - added
-    pay(head, meter, ENERGY, energy)
-    pay(head, meter, EXPORT, export)
-    pay(head, meter, DEMAND, demand)
-    pay(head, meter, FIXED, fixed)
-    pay(head, meter, MINIMUM, top_up)
-    pay(head, meter, TAX, meter.tax * (energy + export + demand + fixed + top_up))
+    tax = meter.tax * (energy + export + demand + fixed + top_up)
+    pay_parts(head, meter, ENERGY, (energy, export, demand, fixed, top_up, tax))
