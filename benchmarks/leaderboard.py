@@ -9,9 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from tariffgym.agents.policy import POLICY_FILE, SHIPPED
+from tariffgym.agents.registry import BUILT_IN
 from tariffgym.envs.catalogue import PRESETS
 
-AGENTS = ["uncontrolled", "random", "steady", "rule", "pso", "mpc", "pso-foresight", "daily-foresight"]
+AGENTS = [agent for agent in BUILT_IN if agent not in ("optimum", "sequential")]
+QUICK_AGENTS = ["uncontrolled", "rule", "ppo", "mpc"]
+MANY_EPISODES = {"campus": 240}
+"""Where 20 episodes leave a wide interval, the quick agents play more in a second table."""
 POOLED = ("community", "district", "coalition")
 SEEDS = range(3)
 
@@ -30,12 +34,12 @@ def trained(preset: str, runs: Path) -> dict[Path, dict[str, Any]]:
     return {folder: json.loads((folder / "run.json").read_text()) for folder in folders}
 
 
-def table(preset: str, runs: dict[Path, dict[str, Any]], options: list[Any]) -> str:
-    agents = [*AGENTS, "ppo", *["sequential"] * (preset in POOLED)]
-    results = tariffgym("bench", preset, "--agents", ",".join([*agents, *map(str, runs)]), *options)
+def table(preset: str, agents: list[str], runs: dict[Path, dict[str, Any]], episodes: int, jobs: int) -> str:
+    every = ",".join([*agents, *map(str, runs)])
+    results = tariffgym("bench", preset, "--agents", every, "--episodes", episodes, "--jobs", jobs)
     summary, unit = results["summary"], results["currency"]
     lines = [
-        f"### `{preset}`\n",
+        f"### `{preset}`, {episodes} episodes\n",
         f"| Agent | Score | 95% interval | Regret, {unit} | ms a decision |",
         "|---|--:|--:|--:|--:|",
     ]
@@ -58,6 +62,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("presets", nargs="*", default=list(PRESETS))
     parser.add_argument("--runs", type=Path, default=Path("runs"))
+    parser.add_argument("--agents", help="only these, separated by commas")
     parser.add_argument("--episodes", type=int, default=20)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument(
@@ -68,7 +73,10 @@ def main() -> None:
         runs = trained(preset, given.runs)
         if given.ship:
             shutil.copy(max(runs, key=lambda folder: runs[folder]["saving"]) / POLICY_FILE, SHIPPED / f"{preset}.npz")
-        print(table(preset, runs, ["--episodes", given.episodes, "--jobs", given.jobs]), flush=True)
+        agents = given.agents.split(",") if given.agents else [*AGENTS, *["sequential"] * (preset in POOLED)]
+        print(table(preset, agents, runs, given.episodes, given.jobs), flush=True)
+        if not given.agents and preset in MANY_EPISODES:
+            print(table(preset, QUICK_AGENTS, runs, MANY_EPISODES[preset], given.jobs), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,13 @@
-"""Print EV2Gym's steps a second at a number of chargers. speed.py runs this with the Python that has ev2gym 2.0.0."""
+"""For each seed on stdin, play an episode of EV2Gym and print its steps, their seconds and its reset's seconds.
+
+speed.py runs this with the Python that has ev2gym 2.0.0, and gives it the number of chargers.
+"""
 
 import os
 import sys
 import tempfile
 import time
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import ev2gym
@@ -19,17 +23,18 @@ def main(chargers: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         Path("config.yaml").write_text(yaml.safe_dump(config))
-        env, rng, rates = EV2Gym(config_file="config.yaml", seed=0), np.random.default_rng(0), []
-        for seed in range(5):
-            env.reset(seed=seed)
+        with redirect_stdout(sys.stderr):
+            env, rng = EV2Gym(config_file="config.yaml", seed=0), np.random.default_rng(0)
+        for line in sys.stdin:
             actions, steps, done = rng.uniform(-1, 1, (200, *env.action_space.shape)), 0, False
             began = time.perf_counter()
+            env.reset(seed=int(line))
+            ready = time.perf_counter()
             while not done:
                 done = env.step(actions[steps])[2]
                 steps += 1
-            rates.append(steps / (time.perf_counter() - began))
+            print(steps, time.perf_counter() - ready, ready - began, flush=True)
         os.chdir(package)
-    print(np.median(rates))
 
 
 if __name__ == "__main__":

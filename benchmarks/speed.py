@@ -11,9 +11,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import count, cycle, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -22,6 +24,7 @@ import tariffgym as tg
 from tariffgym.envs.registration import ENV_IDS
 
 CAMPUS = ENV_IDS["campus"]
+ROUNDS = 12
 FIRST_STEP = f"import gymnasium as gym, tariffgym; e = gym.make('{CAMPUS}'); e.reset(); e.step(e.action_space.sample())"
 
 
@@ -35,32 +38,74 @@ def random_actions(env: Any) -> list[np.ndarray]:
     return list(np.random.default_rng(0).uniform(-1, 1, (64, *env.action_space.shape)).astype(np.float32))
 
 
-def single(env: gym.Env) -> tuple[float, float]:
-    """Steps a second over whole episodes, and a reset's time as a share of its episode's; medians of 12 episodes."""
-    actions, rates, shares = random_actions(env), [], []
-    for seed in range(12):
+class Timing(NamedTuple):
+    steps: float
+    stepping: float
+    resetting: float
+
+    @property
+    def rate(self) -> float:
+        return self.steps / self.stepping
+
+    @property
+    def rate_with_resets(self) -> float:
+        return self.steps / (self.stepping + self.resetting)
+
+
+def single(env: gym.Env) -> Iterator[Timing]:
+    """Whole episodes."""
+    actions = random_actions(env)
+    for seed in count():
         env.reset(seed=seed)  # The first reset of each window also builds its template.
-        reset, steps, ended = seconds(lambda: env.reset(seed=seed)), 0, False  # noqa: B023
+        reset, steps, ended = seconds(partial(env.reset, seed=seed)), 0, False
         began = time.perf_counter()
         while not ended:
             ended = env.step(actions[steps % 64])[2]
             steps += 1
-        rates.append(steps / (spent := time.perf_counter() - began))
-        shares.append(reset / spent)
-    return statistics.median(rates), statistics.median(shares)
+        yield Timing(steps, time.perf_counter() - began, reset)
 
 
-def batched(env_id: str, steps: int, **options: Any) -> float:
-    """Steps a second of 256 environments, their automatic resets included."""
+def batched(env_id: str, **options: Any) -> Iterator[Timing]:
+    """256 environments, each time until 256 more episodes have begun. A step that begins one counts as resetting."""
     envs = gym.make_vec(env_id, 256, **options)
-    actions = random_actions(envs)
+    actions = cycle(random_actions(envs))
     envs.reset(seed=0)
+    while True:
+        steps, begun, spent = 0, 0, [0.0, 0.0]
+        while begun < 256:
+            action, began = next(actions), time.perf_counter()
+            infos = envs.step(action)[4]
+            spent["seed" in infos] += time.perf_counter() - began
+            begun += infos["_seed"].sum() if "seed" in infos else 0
+            steps += 256 * ("seed" not in infos)
+        yield Timing(steps, *spent)
 
-    def run() -> None:
-        for step in range(steps):
-            envs.step(actions[step % 64])
 
-    return 256 * steps / seconds(run)
+def ev2gym(peer: str, chargers: int) -> Iterator[Timing]:
+    command = [peer, str(Path(__file__).with_name("peer_ev2gym.py")), str(chargers)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+        for seed in count():
+            print(seed, file=process.stdin, flush=True)
+            yield Timing(*map(float, process.stdout.readline().split()))
+
+
+def median_rate(timings: Iterable[Timing], rounds: int, what: str = "rate") -> float:
+    return statistics.median(getattr(timing, what) for timing in islice(timings, rounds))
+
+
+def side_by_side(peer: str, chargers: int, target: int) -> float:
+    """Print two rows, and return a reset's share of an episode. Contenders take turns, as a machine's speed drifts."""
+    contenders = ev2gym(peer, chargers), single(gym.make(CAMPUS, vehicles=chargers)), batched(CAMPUS, vehicles=chargers)
+    theirs, one, batch = zip(*islice(zip(*contenders, strict=True), ROUNDS), strict=True)
+    for name, ours, wanted in (("`gym.make`", one, target), ("`gym.make_vec` of 256", batch, 2000)):
+        times, with_resets = (
+            statistics.median(getattr(a, what) / getattr(b, what) for a, b in zip(ours, theirs, strict=True))
+            for what in ("rate", "rate_with_resets")
+        )
+        rates = " against ".join(f"{median_rate(each, ROUNDS):,.0f}" for each in (ours, theirs))
+        figures = f"{rates} steps/s; {with_resets:,.0f} × with the resets of both"
+        print(f"| {name}, {chargers} chargers | {wanted:,} × EV2Gym | {times:,.0f} × | {figures} |", flush=True)
+    return statistics.median(timing.resetting / timing.stepping for timing in one)
 
 
 def solve_once(env_id: str, method: str, options: dict[str, Any]) -> dict[str, float]:
@@ -110,19 +155,14 @@ def ppo_shares() -> tuple[float, float]:
     stock = share_in_environment(lambda: model.learn(16_384))
     with tempfile.TemporaryDirectory() as folder:
         run = _Run(gym.make(CAMPUS).unwrapped._task.episodes, Path(folder), Setup("campus", ""), None)
-        run.validate = lambda: None
+        run.validate = lambda last=False: None
         return stock, share_in_environment(lambda: run.learn(200_000, 600, print))
 
 
 def targets(peer: str) -> None:
     print("| Measure | Target | Result | Figures |\n|---|--:|--:|---|")
-    for chargers, target in ((25, 100), (400, 500)):
-        command = [peer, str(Path(__file__).with_name("peer_ev2gym.py")), str(chargers)]
-        theirs = float(subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()[-1])
-        (rate, reset), batch = single(gym.make(CAMPUS, vehicles=chargers)), batched(CAMPUS, 6000, vehicles=chargers)
-        for name, ours, times in (("`gym.make`", rate, target), ("`gym.make_vec` of 256", batch, 2000)):
-            figures = f"{ours:,.0f} against {theirs:,.0f} steps/s"
-            print(f"| {name}, {chargers} chargers | {times:,} × EV2Gym | {ours / theirs:,.0f} × | {figures} |")
+    side_by_side(peer, 25, 100)
+    reset = side_by_side(peer, 400, 500)
     print(f"| `reset` of a 400-car month | under 5% of its steps | {reset:.1%} | |")
     fast, plain, large = (
         solved(CAMPUS, vehicles=400),
@@ -144,12 +184,18 @@ def targets(peer: str) -> None:
 
 
 def presets() -> None:
-    print("\n| Preset | Devices | `gym.make`, steps/s | `gym.make_vec` of 256, steps/s |\n|---|--:|--:|--:|")
+    print(
+        "\n| Preset | Devices | `gym.make` | `gym.make_vec` of 256 | The same, with its resets |\n|---|--:|--:|--:|--:|"
+    )
     for name, env_id in ENV_IDS.items():
-        env = gym.make(env_id)
-        env.reset(seed=0)
-        batch = batched(env_id, env.unwrapped._episode.steps + 10)
-        print(f"| `{name}` | {env.action_space.shape[0]} | {single(env)[0]:,.0f} | {batch:,.0f} |", flush=True)
+        env, batch = gym.make(env_id), list(islice(batched(env_id), 3))
+        rates = [
+            median_rate(single(env), ROUNDS),
+            *(median_rate(batch, 3, what) for what in ("rate", "rate_with_resets")),
+        ]
+        print(
+            f"| `{name}` | {env.action_space.shape[0]} | {' | '.join(f'{rate:,.0f}' for rate in rates)} |", flush=True
+        )
 
 
 def sizes() -> None:
@@ -162,7 +208,7 @@ def sizes() -> None:
         ("community, 100 homes", ENV_IDS["community"], {"homes": 100}),
         ("community, ten weeks", ENV_IDS["community"], {"episode": "all", "end": "2018-03-12"}),
     ):
-        rate, best = single(gym.make(env_id, **options))[0], solved(env_id, **options)
+        rate, best = median_rate(single(gym.make(env_id, **options)), 5), solved(env_id, **options)
         print(
             f"| {name} | {rate:,.0f} | {best['seconds']:.1f} | {best['gap']:.3%} | {best['megabytes']:,.0f} |",
             flush=True,

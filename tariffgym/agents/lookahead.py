@@ -16,7 +16,7 @@ _COMMIT_HOURS = 2.0
 # These were chosen on training episodes of the presets.
 _TIE_BREAK, _INSURANCE = 2e-4, 5e-4
 """For a kWh and an hour: shares of the energy price, and of the demand price."""
-_CAUTION, _TANK_MARGIN_K = 0.3, 0.6
+_CAUTION, _STEEP_CAUTION, _TANK_MARGIN_K = 0.2, 0.3, 0.6
 
 
 def pooled(state: State, stop: int) -> State | None:
@@ -55,10 +55,12 @@ def until_empty(state: State, stop: int) -> int:
 
 
 def caution(state: State) -> float:
-    """Where a peak costs more the higher it goes, too low a forecast hurts more than too high a one."""
+    """Under a peak charge, too low a forecast hurts more than too high a one; the more so where its price steepens."""
     prices = state.blocks["prices"]
     steepens = (state.blocks["kind"] == PEAK) & (prices.max(axis=1) > prices[:, 0])
-    return _CAUTION * bool((steepens | (state.blocks["kind"] == TOP_DAYS)).any())
+    if (steepens | (state.blocks["kind"] == TOP_DAYS)).any():
+        return _STEEP_CAUTION
+    return _CAUTION * bool((state.blocks["kind"] == PEAK).any())
 
 
 def with_warmer_tanks(state: State) -> State:

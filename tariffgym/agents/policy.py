@@ -20,6 +20,8 @@ FORMAT = 1
 POLICY_FILE = "policy.npz"
 SHIPPED = Path(__file__).with_name("trained")
 OBSERVATION_CLIP = 10.0
+Layers = tuple[tuple[np.ndarray, np.ndarray], ...]
+"""The weights and the bias of each."""
 _FUNCTIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0), "clip": lambda x: np.clip(x, -1, 1)}
 
 
@@ -27,7 +29,7 @@ _FUNCTIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0
 class Policy:
     """Call it with an observation to get an action. It was trained to choose anew every `hold` steps."""
 
-    layers: tuple[tuple[np.ndarray, np.ndarray], ...]
+    layers: Layers
     mean: np.ndarray
     deviation: np.ndarray
     hidden: str

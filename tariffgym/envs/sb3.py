@@ -12,8 +12,8 @@ from tariffgym.envs.vector import Batch
 class BatchVecEnv(VecEnv):
     """Each action is held for `hold` steps. With `skip_idle`, steps in which nothing can be controlled pass by."""
 
-    def __init__(self, task: Task, num_envs: int, hold: int = 1, skip_idle: bool = False) -> None:
-        self._batch, self._hold, self._skip_idle = Batch(task, num_envs), hold, skip_idle
+    def __init__(self, task: Task, num_envs: int, hold: int = 1, skip_idle: bool = False, copies: int = 1) -> None:
+        self._batch, self._hold, self._skip_idle = Batch(task, num_envs, copies), hold, skip_idle
         self.render_mode = None
         self.action_names, self.observation_names = task.action_names, task.observation_names
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, int)
@@ -45,6 +45,7 @@ class BatchVecEnv(VecEnv):
                 "episode": {"r": self._returns[index], "l": self._lengths[index]},
             }
             self._returns[index], self._lengths[index] = 0, 0
+        for index in ended[: len(batch.rngs)].nonzero()[0].tolist():
             batch.renew(index, self._skip_idle)
         return batch.simulator.seen, rewards, ended, infos
 

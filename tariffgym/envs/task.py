@@ -65,10 +65,10 @@ class Task:
         common = episode.template.common
         return common if self.reward == "cost" else Common(common.series, np.append(common.own_rows, BASELINE))
 
-    def simulator(self, episodes: list[Episode]) -> Simulator:
+    def simulator(self, episodes: list[Episode], copies: int = 1) -> Simulator:
         """A batch at its first observation."""
         states, common = [self.initial(each) for each in episodes], [self.common(each) for each in episodes]
-        simulator = Simulator(states, self.view, len(self.observation_names), common=common)
+        simulator = Simulator(states, self.view, len(self.observation_names), copies, common)
         simulator.run(self.mode, steps=0)
         return simulator
 

@@ -16,13 +16,16 @@ from tariffgym.model.episode import Episode
 
 
 class Batch:
-    """A simulator whose places each draw their episodes as a single environment with the same seed would."""
+    """A simulator whose places each draw their episodes as a single environment with the same seed would.
 
-    def __init__(self, task: Task, size: int) -> None:
+    With `copies`, only the first `size / copies` places draw, and the others repeat them in turn.
+    """
+
+    def __init__(self, task: Task, size: int, copies: int = 1) -> None:
         if size < 1:
             raise InputError(f"num_envs must be at least 1, not {size}")
-        self.task, self.size = task, size
-        self.rngs = [np_random()[0] for _ in range(size)]
+        self.task, self.size, self.copies = task, size, copies
+        self.rngs = [np_random()[0] for _ in range(size // copies)]
         self.episodes: list[Episode] = []
         self.inputs = np.zeros((size, 1, len(task.action_names)))
         self._shape = self.inputs.shape[::2]
@@ -30,10 +33,10 @@ class Batch:
     def reset(self, seeds: Sequence[int | None], options: Sequence[dict[str, Any] | None]) -> None:
         if len(seeds) != self.size:
             raise InputError(f"{self.size} environments take one seed or {self.size}, not {len(seeds)}")
-        self.rngs = [rng if seed is None else np_random(seed)[0] for seed, rng in zip(seeds, self.rngs, strict=True)]
-        episodes = [self.task.draw(*each) for each in zip(seeds, self.rngs, options, strict=True)]
-        self.simulator = self.task.simulator(episodes)
-        self.episodes = [episode.without_data() for episode in episodes]
+        self.rngs = [rng if seed is None else np_random(seed)[0] for seed, rng in zip(seeds, self.rngs, strict=False)]
+        episodes = [self.task.draw(*each) for each in zip(seeds, self.rngs, options, strict=False)]
+        self.simulator = self.task.simulator(episodes, self.copies)
+        self.episodes = [episode.without_data() for episode in episodes] * self.copies
 
     def step(self, actions: Any, steps: int = 1, skip_idle: bool = False) -> np.ndarray:
         """Returns which episodes have ended. The observations go to a new array, which can be handed out as it is."""
@@ -49,11 +52,13 @@ class Batch:
         return simulator.state.head["t"] == simulator.state.head["steps"]
 
     def renew(self, index: int, skip_idle: bool = False) -> None:
-        """Begin the next episode in one place."""
+        """Begin the next episode in a place that draws, and in its copies."""
         episode = self.task.draw(None, self.rngs[index])
         self.simulator.load(index, self.task.initial(episode), self.task.common(episode))
-        self.simulator.run(self.task.mode, self.inputs, 0, skip_idle=skip_idle, only=index)
-        self.episodes[index] = episode.without_data()
+        episode = episode.without_data()
+        for place in range(index, self.size, len(self.rngs)):
+            self.simulator.run(self.task.mode, self.inputs, 0, skip_idle=skip_idle, only=place)
+            self.episodes[place] = episode
 
 
 class TariffVectorEnv(VectorEnv):

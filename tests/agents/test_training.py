@@ -29,6 +29,7 @@ def train(capsys, *arguments):
 def test_the_saved_arrays_act_as_the_model_does(tmp_path, algo, control):
     pytest.importorskip("stable_baselines3")
     from tariffgym.agents.rl.imitation import imitate
+    from tariffgym.agents.rl.recipes import as_arrays
     from tariffgym.agents.rl.training import Setup, _Run
 
     env = gym.make("tariffgym/Home-v0", control=control, episode="day", step="1h", end="2018-01-05")
@@ -38,6 +39,7 @@ def test_the_saved_arrays_act_as_the_model_does(tmp_path, algo, control):
     assert not np.allclose(untaught, run.model.predict(np.zeros(env.observation_space.shape), deterministic=True)[0])
     run.learn(600, 60, lambda *given: None)
     run.record["saving"] = None
+    run.layers = as_arrays(run.model)
     run.validate()
     seen = env.reset(seed=0)[0]
     assert tg.load_policy(tmp_path)(seen) == pytest.approx(
@@ -62,8 +64,37 @@ def test_an_interrupted_run_resumes(tmp_path, capsys, monkeypatch):
     assert before["format"] == 1 and 20_000 < before["steps"] < 21_000
     assert "add --resume" in train(capsys, "--out", tmp_path)[1]
     assert "another scenario" in train(capsys, "--out", tmp_path, "--resume", "--set", "contract_kw=1")[1]
+    # A saving measured on other validation episodes must not stand in the way of a better policy.
+    (tmp_path / "run.json").write_text(json.dumps(before | {"saving": 1e9}))
     after = train(capsys, "--out", tmp_path, "--steps", 30_000, "--resume")
-    assert 30_000 <= after["steps"] < 40_000 and after["saving"] >= before["saving"]
+    assert 30_000 <= after["steps"] < 60_000 and before["saving"] <= after["saving"] < 1e9
+
+
+def test_copies_of_an_episode_stay_together_and_act_apart():
+    sb3 = pytest.importorskip("tariffgym.envs.sb3")
+    task = gym.make("tariffgym/CampusV2B-v0", vehicles=3, episode="day", step="1h").unwrapped._task
+    copied, alone = sb3.BatchVecEnv(task, 6, copies=3), sb3.BatchVecEnv(task, 2)
+    for envs in (copied, alone):
+        envs.seed(5)
+        envs.reset()
+    rng, apart = np.random.default_rng(0), False
+    for _ in range(80):
+        actions = rng.uniform(-1, 1, (6, 3))
+        mine, theirs = copied.step(actions), alone.step(actions[4:])
+        assert all(np.array_equal(a[4:], b) for a, b in zip(mine[:3], theirs[:3], strict=True))
+        apart |= not np.array_equal(mine[1][:2], mine[1][4:])
+    assert apart
+
+
+def test_an_advantage_is_against_the_copies_of_the_same_episode():
+    recipes, torch = pytest.importorskip("tariffgym.agents.rl.recipes"), pytest.importorskip("torch")
+    space = gym.spaces.Box(-1, 1, (1,))
+    buffer = recipes.ComparingBuffer(1, space, space, n_envs=8)
+    # Two episodes in turn, one of them far luckier.
+    buffer.rewards[0] = [101, 0, 102, 0, 103, 0, 106, 4]
+    buffer.compute_returns_and_advantage(torch.zeros(8), np.ones(8, bool))
+    assert buffer.advantages[0].tolist() == [-2, -1, -1, -1, 0, -1, 3, 3]
+    assert buffer.returns[0].tolist() == [101, 0, 102, 0, 103, 0, 106, 4]
 
 
 def test_a_policy_refuses_a_scenario_that_it_does_not_fit():

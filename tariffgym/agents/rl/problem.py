@@ -19,6 +19,8 @@ from tariffgym.model.records import State
 from tariffgym.model.simulator import step_costs
 
 _VALIDATION_EPISODES, _VALIDATION_SEED = 96, 1_000_000
+_VALIDATION_PEAKS, _VALIDATION_STEPS = 240, 750_000
+"""A peak charge rests on one or two days of an episode, so it takes more episodes, as far as they are short."""
 
 
 class TrainingTask(Task):
@@ -36,7 +38,9 @@ class TrainingTask(Task):
         held_out = self.starts
         if episodes.split_by_date and len(self.starts) >= 4:
             held_out, self.starts = self.starts[3::4], [day for n, day in enumerate(self.starts) if n % 4 != 3]
-        count = _VALIDATION_EPISODES if episodes.seeded else len(held_out)
+        state = episodes.any_template("train").state
+        more = min(_VALIDATION_PEAKS, _VALIDATION_STEPS // int(state.head["steps"])) * state.meters["peaked"].any()
+        count = max(_VALIDATION_EPISODES, more) if episodes.seeded else len(held_out)
         days = [held_out[n * len(held_out) // count] for n in range(count)]
         self.validation = [episodes.draw(_VALIDATION_SEED + n, "train", day) for n, day in enumerate(days)]
 
@@ -54,7 +58,15 @@ class TrainingTask(Task):
     @property
     def first_action(self) -> np.ndarray:
         """Where learning starts: at the rule's levers, or with every device idle."""
-        return self.rule.mean(axis=0).clip(-0.9, 0.9) if self.control == "meter" else np.zeros(len(self.action_names))
+        if self.control != "meter":
+            return np.zeros(len(self.action_names))
+        levers, state = self.rule.mean(axis=0).clip(-0.9, 0.9), self.episodes.any_template("train").state
+        # Far under the paid level, the level to charge below has no effect, and so would never be learned.
+        roots = state.meters[(state.meters["charge_below"] >= 0) & (state.meters["peaked"] > 0)]
+        levers[roots["charge_below"]] = np.maximum(
+            levers[roots["charge_below"]], levers[roots["discharge_above"]] - 0.2
+        )
+        return levers
 
 
 class Scaled(VecEnvWrapper):

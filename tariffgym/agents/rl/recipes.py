@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.noise import NormalActionNoise
 
+from tariffgym.agents.policy import Layers
+from tariffgym.agents.rl.shaping import plans_only_cars
 from tariffgym.model.records import State
 
 
@@ -15,13 +18,14 @@ from tariffgym.model.records import State
 class Temper:
     """`noise` is the deviation of the first actions, `discount` is for an hour, and `speed` scales the learning rate.
 
-    `rollout` is PPO's steps of each environment between updates: peaks are rare, so they need long ones.
+    `minibatch` and `gae_lambda` are PPO's.
     """
 
     noise: float
     discount: float
     speed: float
-    rollout: int
+    minibatch: int
+    gae_lambda: float
     steps: int
 
 
@@ -29,17 +33,22 @@ def temper(state: State) -> Temper:
     """What suits a scenario, from its declared devices and charges."""
     if not state.meters["peaked"].any():
         # Noise on a level is not harmless here: it keeps tanks warm, and the policy would learn to lean on it.
-        return Temper(noise=0.05, discount=0.99, speed=0.3, rollout=64, steps=1_000_000)
-    # Peaks are rewarded as they are set (see shaping.py), so cars alone, which leave each day, need no long view.
-    if state.stores["car"].all() and not any(map(len, (state.sources, state.tanks, state.houses, state.appliances))):
-        return Temper(noise=0.12, discount=0.95, speed=1.0, rollout=128, steps=4_000_000)
-    return Temper(noise=0.1, discount=0.98, speed=0.7, rollout=128, steps=1_500_000)
+        return Temper(noise=0.05, discount=0.99, speed=1.0, minibatch=1024, gae_lambda=0.95, steps=2_000_000)
+    if not plans_only_cars(state):
+        return Temper(noise=0.1, discount=0.98, speed=0.7, minibatch=2048, gae_lambda=0.95, steps=2_000_000)
+    # With only cars to plan, the critic can judge an action better than the peak that follows, which is mostly luck.
+    if len(state.sources):
+        return Temper(noise=0.1, discount=0.98, speed=0.7, minibatch=2048, gae_lambda=0.3, steps=3_000_000)
+    return Temper(noise=0.14, discount=0.98, speed=1.0, minibatch=2048, gae_lambda=0.3, steps=10_000_000)
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """Of its `environments`, `copies` play the same episode."""
+
     algorithm: Any
     environments: int
+    copies: int
     share_of_steps: float
     learning_rate: float
     hidden: str
@@ -47,10 +56,25 @@ class Recipe:
 
 
 RECIPES = {
-    "ppo": Recipe(PPO, 128, 1.0, 2e-3, "tanh", "clip"),
-    "sac": Recipe(SAC, 32, 0.1, 3e-4, "relu", "tanh"),
-    "td3": Recipe(TD3, 32, 0.1, 3e-4, "relu", "tanh"),
+    "ppo": Recipe(PPO, 256, 4, 1.0, 1e-3, "tanh", "clip"),
+    "sac": Recipe(SAC, 32, 1, 0.1, 3e-4, "relu", "tanh"),
+    "td3": Recipe(TD3, 32, 1, 0.1, 3e-4, "relu", "tanh"),
 }
+_LAST_NOISE = 0.35
+"""As a share of the first."""
+
+
+class ComparingBuffer(RolloutBuffer):
+    """Judges an action against those taken at the same step in the copies of its episode.
+
+    The copies share their luck, which is most of a return's variance. Their mean owes nothing to the action but its
+    own share, so taking it off only scales the gradient.
+    """
+
+    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
+        super().compute_returns_and_advantage(last_values, dones)
+        by_copy = self.advantages.reshape(self.buffer_size, RECIPES["ppo"].copies, -1)
+        by_copy -= by_copy.mean(axis=1, keepdims=True)
 
 
 def settings(algo: str, actions: int, gamma: float, temper: Temper) -> dict[str, Any]:
@@ -58,10 +82,11 @@ def settings(algo: str, actions: int, gamma: float, temper: Temper) -> dict[str,
     if algo == "ppo":
         network = {"net_arch": {"pi": [64, 64], "vf": [64, 64]}, "log_std_init": float(np.log(noise))}
         return {
-            "n_steps": temper.rollout,
-            "batch_size": 32 * temper.rollout,
-            "n_epochs": 8,
-            "gae_lambda": 0.9,
+            "n_steps": 128,
+            "batch_size": temper.minibatch,
+            "n_epochs": 4,
+            "rollout_buffer_class": ComparingBuffer,
+            "gae_lambda": temper.gae_lambda,
             "gamma": gamma,
             "policy_kwargs": network,
         }
@@ -96,13 +121,24 @@ def start_at(model: Any, action: np.ndarray, noise: float) -> None:
     synchronise(model)
 
 
+def calm(model: Any, noise: float, share_done: float) -> None:
+    """Lower PPO's noise as a run goes on. Noise ratchets a peak up, and a learned deviation falls too slowly."""
+    if isinstance(model, PPO):
+        model.policy.log_std.requires_grad_(False).fill_(np.log(noise * _LAST_NOISE ** min(share_done, 1)))
+
+
 def synchronise(model: Any) -> None:
     """After the actor was changed by hand, its target must follow."""
     if isinstance(model, TD3):
         model.actor_target.load_state_dict(model.actor.state_dict())
 
 
-def as_arrays(model: Any) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
+def as_arrays(model: Any) -> Layers:
     return tuple(
         (layer.weight.detach().numpy().T.copy(), layer.bias.detach().numpy().copy()) for layer in actor_layers(model)
     )
+
+
+def blended(mean: Layers, latest: Layers) -> Layers:
+    """A running mean of the weights over some seven updates, which does better than the last of them."""
+    return tuple((0.85 * a + 0.15 * c, 0.85 * b + 0.15 * d) for (a, b), (c, d) in zip(mean, latest, strict=True))

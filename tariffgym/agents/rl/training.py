@@ -12,10 +12,10 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
-from tariffgym.agents.policy import POLICY_FILE, Policy
+from tariffgym.agents.policy import POLICY_FILE, Policy, load_policy
 from tariffgym.agents.rl.imitation import imitate
 from tariffgym.agents.rl.problem import Scaled, TrainingTask, measure_scales
-from tariffgym.agents.rl.recipes import RECIPES, as_arrays, settings, start_at, temper
+from tariffgym.agents.rl.recipes import RECIPES, as_arrays, blended, calm, settings, start_at, temper
 from tariffgym.envs.sb3 import BatchVecEnv
 from tariffgym.envs.task import Task
 from tariffgym.errors import InputError
@@ -75,7 +75,7 @@ class _Run(BaseCallback):
         self.hold = 60 // self.minutes if setup.control == "meter" else 1
         self.temper = temper(template.state)
         noise, gamma = self.temper.noise, self.temper.discount ** (self.hold * template.clock.dt)
-        batch = BatchVecEnv(task, self.recipe.environments, self.hold, skip_idle=True)
+        batch = BatchVecEnv(task, self.recipe.environments, self.hold, skip_idle=True, copies=self.recipe.copies)
         batch.seed(setup.seed * self.recipe.environments)
         scales = earlier["scales"] if earlier else measure_scales(batch, task.first_action, noise, gamma)
         self.env = Scaled(batch, scales)
@@ -102,6 +102,10 @@ class _Run(BaseCallback):
         self.validated = self.share_done()
         rate = self.recipe.learning_rate * self.temper.speed
         self.model.lr_schedule = lambda _: rate * max(1 - self.share_done(), 0.05)
+        self.layers = as_arrays(self.model)
+        if self.record["saving"] is not None and (self.folder / POLICY_FILE).exists():
+            # A run begun with another release may have been validated on other episodes.
+            self.record["saving"] = self._saving(load_policy(self.folder))
         self.validate()
         try:
             if self.share_done() < 1:
@@ -109,7 +113,7 @@ class _Run(BaseCallback):
                     steps - self.model.num_timesteps, self, log_interval=self._log_every(), reset_num_timesteps=False
                 )
         finally:
-            self.validate()
+            self.validate(last=True)
 
     def _log_every(self) -> int:
         """PPO counts updates here, and the others episodes."""
@@ -118,6 +122,13 @@ class _Run(BaseCallback):
     def share_done(self) -> float:
         return max(self.model.num_timesteps / self.steps, (time.monotonic() - self.began) / self.seconds)
 
+    def _on_rollout_start(self) -> None:
+        self.layers = blended(self.layers, as_arrays(self.model))
+        calm(self.model, self.temper.noise, self.share_done())
+
+    def _saving(self, policy: Policy) -> float:
+        return self.uncontrolled - float(policy.run(self.judge, self.task.validation)[0].mean())
+
     def _on_step(self) -> bool:
         done = self.share_done()
         if done >= self.validated + 1 / _VALIDATIONS:
@@ -125,13 +136,17 @@ class _Run(BaseCallback):
             self.validate()
         return time.monotonic() - self.began < self.seconds
 
-    def validate(self) -> None:
+    def validate(self, last: bool = False) -> None:
+        """The mean of the latest weights is tried; at the end of a run, which may be short, the very last too."""
         task, record, steps = self.task, self.record, self.model.num_timesteps
         about = asdict(self.setup) | {"steps": steps}
         shape = self.recipe.hidden, self.recipe.output, task.control, self.hold, self.minutes
         names = task.observation_names, task.action_names
-        policy = Policy(as_arrays(self.model), self.env.mean, self.env.deviation, *shape, *names, about)
-        saving = self.uncontrolled - float(policy.run(self.judge, task.validation)[0].mean())
+        candidates = [
+            Policy(layers, self.env.mean, self.env.deviation, *shape, *names, about)
+            for layers in (self.layers, as_arrays(self.model))[: 1 + last]
+        ]
+        saving, policy = max(((self._saving(each), each) for each in candidates), key=lambda pair: pair[0])
         self.model.logger.record("validation/saving", saving)
         self.model.logger.dump(steps)
         with replacing(self.folder / CHECKPOINT_FILE) as scratch:
