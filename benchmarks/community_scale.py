@@ -6,12 +6,10 @@ Each row runs in a process of its own, so that peak memory is that of one solve 
 seconds without imports and compilation, which other work on the machine disturbs less than it does the wall clock.
 """
 
-import multiprocessing
-import resource
-import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
+
+from apart import apart, peak_megabytes
 
 from tariffgym.baselines.foresight import day_by_day
 from tariffgym.baselines.optimum import solve_episode
@@ -41,10 +39,9 @@ def weeks(preset: str, changes: dict[str, Any], starts: tuple[str, ...]) -> str:
         episode, began = episodes.draw(0, start=start), time.process_time()
         solutions.append(solve_episode(episode, time_limit=300))
         seconds.append(time.process_time() - began)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     label = ", ".join([f"`{preset}`", *map(str, changes.values())])
     times, gap = " / ".join(f"{each:.1f}" for each in seconds), max(solution.gap for solution in solutions)
-    return f"| {label} | {times} | {gap:.3%} | {megabytes:.0f} |"
+    return f"| {label} | {times} | {gap:.3%} | {peak_megabytes():.0f} |"
 
 
 def year() -> str:
@@ -56,10 +53,9 @@ def year() -> str:
 
 def main() -> None:
     print("| Preset | CPU s by week | Largest gap | Peak MB |\n|---|--:|--:|--:|")
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        for preset, changes in PRESETS:
-            print(pool.submit(weeks, preset, changes, SEASONS).result(), flush=True)
-        print(f"\n{pool.submit(year).result()}")
+    for preset, changes in PRESETS:
+        print(apart(weeks, preset, changes, SEASONS), flush=True)
+    print(f"\n{apart(year)}")
 
 
 if __name__ == "__main__":

@@ -4,8 +4,6 @@ python benchmarks/speed.py --peer /path/to/ev2gym-venv/bin/python
 """
 
 import argparse
-import json
-import resource
 import statistics
 import subprocess
 import sys
@@ -19,6 +17,7 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
+from apart import apart, peak_megabytes
 
 import tariffgym as tg
 from tariffgym.envs.registration import ENV_IDS
@@ -108,7 +107,7 @@ def side_by_side(peer: str, chargers: int, target: int) -> float:
     return statistics.median(timing.resetting / timing.stepping for timing in one)
 
 
-def solve_once(env_id: str, method: str, options: dict[str, Any]) -> dict[str, float]:
+def solve_once(env_id: str, method: str = "auto", **options: Any) -> dict[str, float]:
     warm = gym.make(CAMPUS, episode="day")
     warm.reset(seed=0, options={"start": "2011-01-03"})
     tg.solve(warm, method)
@@ -116,14 +115,8 @@ def solve_once(env_id: str, method: str, options: dict[str, Any]) -> dict[str, f
     env.reset(seed=0)
     began = time.perf_counter()
     best = tg.solve(env, method)
-    spent, megabytes = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    spent, megabytes = time.perf_counter() - began, peak_megabytes()
     return {"seconds": spent, "cost": best.cost, "gap": best.gap, "megabytes": megabytes}
-
-
-def solved(env_id: str, method: str = "auto", **options: Any) -> dict[str, float]:
-    """In a process of its own, so that its peak memory is its own."""
-    command = [sys.executable, __file__, "--solve", json.dumps([env_id, method, options])]
-    return json.loads(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
 
 
 def share_in_environment(learn: Callable[[], Any]) -> float:
@@ -165,9 +158,9 @@ def targets(peer: str) -> None:
     reset = side_by_side(peer, 400, 500)
     print(f"| `reset` of a 400-car month | under 5% of its steps | {reset:.1%} | |")
     fast, plain, large = (
-        solved(CAMPUS, vehicles=400),
-        solved(CAMPUS, "reference", vehicles=400),
-        solved(CAMPUS, vehicles=4000),
+        apart(solve_once, CAMPUS, vehicles=400),
+        apart(solve_once, CAMPUS, "reference", vehicles=400),
+        apart(solve_once, CAMPUS, vehicles=4000),
     )
     figures = (
         f"{fast['seconds']:.1f} s against {plain['seconds']:.0f} s; costs {fast['cost']:,.2f} and {plain['cost']:,.2f}"
@@ -208,7 +201,7 @@ def sizes() -> None:
         ("community, 100 homes", ENV_IDS["community"], {"homes": 100}),
         ("community, ten weeks", ENV_IDS["community"], {"episode": "all", "end": "2018-03-12"}),
     ):
-        rate, best = median_rate(single(gym.make(env_id, **options)), 5), solved(env_id, **options)
+        rate, best = median_rate(single(gym.make(env_id, **options)), 5), apart(solve_once, env_id, **options)
         print(
             f"| {name} | {rate:,.0f} | {best['seconds']:.1f} | {best['gap']:.3%} | {best['megabytes']:,.0f} |",
             flush=True,
@@ -218,12 +211,7 @@ def sizes() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer", help="a Python that has ev2gym==2.0.0; without it the table of targets is left out")
-    parser.add_argument("--solve", help=argparse.SUPPRESS)
-    given = parser.parse_args()
-    if given.solve:
-        print(json.dumps(solve_once(*json.loads(given.solve))))
-    else:
-        if given.peer:
-            targets(given.peer)
-        presets()
-        sizes()
+    if peer := parser.parse_args().peer:
+        targets(peer)
+    presets()
+    sizes()

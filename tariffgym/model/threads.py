@@ -24,6 +24,8 @@ _WATCHES = 400_000
 _CLOSE_SECONDS = 300e-6
 _WORTH_SHARING, _WORTH_WAKING = 2_000, 20_000
 """In device-steps: what pays with a helper that is watching, and with one that sleeps."""
+_MOST_WATCHING = 4
+"""A short job takes no more cores than this: watching burns them, and a container may see more than it is granted."""
 
 # A team's board, in bytes. What threads count on has a cache line to itself.
 _FUNCTION, _JOB, _SIZE, _MEMBERS = range(0, 32, 8)
@@ -105,8 +107,10 @@ class Team:
     def call_in(self, work: int) -> int:
         """Wake as many helpers as `work` pays for. Returns the number of members."""
         now = time.perf_counter()
-        worth = _WORTH_SHARING if now - self._called < _CLOSE_SECONDS else _WORTH_WAKING
-        members, self._called = max(min(work // worth, self.members), 1), now
+        members = work // _WORTH_WAKING
+        if now - self._called < _CLOSE_SECONDS:
+            members = max(members, min(work // _WORTH_SHARING, _MOST_WATCHING))
+        members, self._called = max(min(members, self.members), 1), now
         for bell in self._bells[: members - 1]:
             if bell.locked():
                 bell.release()

@@ -10,7 +10,7 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.noise import NormalActionNoise
 
 from tariffgym.agents.policy import Layers
-from tariffgym.agents.rl.shaping import plans_only_cars
+from tariffgym.agents.rl.shaping import plans_only_stores
 from tariffgym.model.records import State
 
 
@@ -34,11 +34,11 @@ def temper(state: State) -> Temper:
     if not state.meters["peaked"].any():
         # Noise on a level is not harmless here: it keeps tanks warm, and the policy would learn to lean on it.
         return Temper(noise=0.05, discount=0.99, speed=1.0, minibatch=1024, gae_lambda=0.95, steps=2_000_000)
-    if not plans_only_cars(state):
+    if not plans_only_stores(state):
         return Temper(noise=0.1, discount=0.98, speed=0.7, minibatch=2048, gae_lambda=0.95, steps=2_000_000)
-    # With only cars to plan, the critic can judge an action better than the peak that follows, which is mostly luck.
-    if len(state.sources):
-        return Temper(noise=0.1, discount=0.98, speed=0.7, minibatch=2048, gae_lambda=0.3, steps=3_000_000)
+    # With only stores to plan, the critic can judge an action better than the peak that follows, which is mostly luck.
+    if not state.head["only_cars"]:
+        return Temper(noise=0.1, discount=0.98, speed=0.7, minibatch=2048, gae_lambda=0.3, steps=2_000_000)
     return Temper(noise=0.14, discount=0.98, speed=1.0, minibatch=2048, gae_lambda=0.3, steps=10_000_000)
 
 

@@ -6,15 +6,13 @@ from tariffgym.model.devices.tank import KWH_PER_LITRE_KELVIN
 from tariffgym.model.records import State
 from tariffgym.model.tariffs.blocks import PEAK, TOP_DAYS, charge_at
 
-_SHAVED_SPANS, _CARS_SHAVED_SPANS, _SHAVED_SHARE = 1.6, 1.1, 0.6
+_SHAVED_SPANS, _STORES_SHAVED_SPANS, _SHAVED_SHARE = 1.6, 1.1, 0.6
 """What a good policy takes off the load's peak at most. Too little here, and raising the peak would look free."""
 
 
-def plans_only_cars(state: State) -> bool:
+def plans_only_stores(state: State) -> bool:
     """PV and shedding may be there too, as the dispatcher runs those by itself."""
-    return bool(state.stores["car"].all()) and not any(
-        map(len, (state.heats, state.tanks, state.houses, state.appliances))
-    )
+    return not any(map(len, (state.heats, state.tanks, state.houses, state.appliances)))
 
 
 def with_stock_valued(state: State) -> State:
@@ -50,7 +48,7 @@ def with_peaks_sunk(state: State) -> State:
     is paid for right after the actions that caused it, which is what makes a month learnable.
     """
     series, blocks = state.series, state.blocks.copy()
-    spans = _CARS_SHAVED_SPANS if plans_only_cars(state) else _SHAVED_SPANS
+    spans = _STORES_SHAVED_SPANS if plans_only_stores(state) else _SHAVED_SPANS
     for root in state.meters[state.meters["parent"] < 0]:
         for block in blocks[root["first_block"] : root["end_block"]]:
             span = slice(block["start"], block["stop"])
