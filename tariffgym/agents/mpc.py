@@ -76,7 +76,7 @@ class _Planner:
         stop = min(t + self.forecaster.leads, self.episode.steps)
         beliefs = self.belief.states(state, stop, self.wary * lookahead.caution(state))
         stop = max(lookahead.until_empty(belief, stop) for belief in beliefs)
-        later = self.forecaster.later_peaks.after(self.episode, stop) | self.steps.aims(state, stop)
+        later = self.forecaster.later_peaks.after(self.episode, stop, self.wary) | self.steps.aims(state, stop)
         pools = [pool for belief in beliefs if (pool := lookahead.pooled(belief, stop)) is not None]
         pooled = len(pools) == len(beliefs)
         for number, belief in enumerate(pools if pooled else beliefs):

@@ -16,6 +16,8 @@ from tariffgym.model.tariffs.blocks import PEAK
 
 _OPTIMA_WANTED, _OPTIMA_TRIED = 5, 10
 _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
+_SHARE_SHAVED = 0.6
+"""Chosen on training episodes of the campus, for a demand charge with one price."""
 Charge = tuple[int, int]
 """A meter, and a charge's place in its tariff."""
 
@@ -47,14 +49,13 @@ class LaterPeaks:
                     if best[index]["amount"] > block["floor"] + 1e-3:
                         self.shaved[charge].append(daily.max() - best[index]["amount"])
 
-    def after(self, episode: Episode, stop: int) -> dict[int, np.ndarray]:
-        """By block, equally likely peaks from `stop` on."""
+    def after(self, episode: Episode, stop: int, wary: bool = False) -> dict[int, np.ndarray]:
+        """By block, equally likely peaks from `stop` on. A `wary` planner counts on shaving less than the optimum."""
         later, day = {}, episode.clock.day
         for charge, index, block, _ in _root_blocks(episode.state):
             days = day[block["stop"] - 1] - day[min(stop, block["stop"]) - 1]
             if block["start"] < stop and days > 0 and self.shaved[charge]:
                 tails = [tail[min(days, len(tail)) - 1] for tail in self.tails[charge]]
-                later[index] = (np.quantile(tails, _QUANTILES) + block["usual_kw"] - np.mean(self.shaved[charge])).clip(
-                    0
-                )
+                shaved = np.mean(self.shaved[charge]) * (_SHARE_SHAVED if wary and block["pieces"] == 1 else 1.0)
+                later[index] = (np.quantile(tails, _QUANTILES) + block["usual_kw"] - shaved).clip(0)
         return later

@@ -7,7 +7,7 @@ from tariffgym.model.records import State
 from tariffgym.model.tariffs.blocks import PEAK, TOP_DAYS, charge_at
 
 _SHAVED_SPANS, _STORES_SHAVED_SPANS, _SHAVED_SHARE = 1.6, 1.1, 0.6
-"""What a good policy takes off the load's peak at most. Too little here, and raising the peak would look free."""
+"""About the most that a policy takes off the load's peak. Too little, and raising the peak would look free."""
 
 
 def plans_only_stores(state: State) -> bool:
