@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from tariffgym.data.generators.clock import Clock
-from tariffgym.data.generators.commuters import Commuters
+from tariffgym.data.generators.commuters import Commuters, _triangular
 from tariffgym.data.generators.draw import Draw
 from tariffgym.data.generators.household import HOUSEHOLDS, HotWater, Household, _table
 from tariffgym.envs.catalogue import resolve
@@ -61,3 +61,9 @@ def test_yearly_totals_and_absence():
     assert litres == pytest.approx(24 * 30 * 344, rel=0.03)
     clock = years[0].clock
     assert not HotWater(type="HH9").sample(years[0], "a").values[(clock.weekday < 5) & (clock.minute == 720)].any()
+
+
+@pytest.mark.parametrize("corners", [(0.2, 0.5, 0.8), (0.1, 0.1, 0.9), (0.0, 0.7, 0.7)])
+def test_arrival_charges_are_numpys_triangular_draws(corners):
+    expected = np.random.default_rng(0).triangular(*corners, 1000)
+    assert _triangular(np.random.default_rng(0).random(1000), *corners) == pytest.approx(expected, abs=1e-15)

@@ -71,6 +71,13 @@ def _pick(rng: np.random.Generator, steps: np.ndarray, shape: tuple[int, int]) -
     return steps.take(places.ravel())
 
 
+def _triangular(uniform: np.ndarray, low: float, likeliest: float, high: float) -> np.ndarray:
+    """What `Generator.triangular` draws, in half its time, as there is no jump to guess for each car."""
+    falling = uniform > (likeliest - low) / (high - low)
+    rise, fall = uniform * ((likeliest - low) * (high - low)), (1 - uniform) * ((high - likeliest) * (high - low))
+    return (low + np.sqrt(rise)) * ~falling + (high - np.sqrt(fall)) * falling
+
+
 Cars = Annotated[
     tuple[Annotated[Car, BeforeValidator(_named_car)], ...],
     Field(min_length=1),
@@ -130,7 +137,7 @@ class Commuters(Params):
         start, end = (_pick(rng, steps, shape) for steps in (roster.starts, roster.ends))
 
         spread = self.soc_arrival[0] < self.soc_arrival[-1]
-        soc = rng.triangular(*self.soc_arrival, shape) if spread else np.full(shape, self.soc_arrival[0])  # type: ignore[call-overload]
+        soc = _triangular(rng.random(shape), *self.soc_arrival) if spread else np.full(shape, self.soc_arrival[0])
         if self.summer_soc_arrival is not None:
             soc[:, roster.summer] = self.summer_soc_arrival
         if self.soc_required is None:
