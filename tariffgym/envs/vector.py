@@ -112,7 +112,7 @@ class TariffVectorEnv(VectorEnv):
         return simulator.seen, simulator.rewards.copy(), ended, np.zeros(self.num_envs, bool), infos
 
     def _gather(self, places: Sequence[int], infos: list[dict[str, Any]]) -> dict[str, Any]:
-        """Infos with the same keys in Gymnasium's vector form. Its `_add_info` takes longer than a hundred steps."""
+        """Infos with the same keys in Gymnasium's vector form. Its `_add_info` is slow when many end at once."""
         gathered: dict[str, Any] = {}
         mask = np.zeros(self.num_envs, bool)
         mask[places] = True
