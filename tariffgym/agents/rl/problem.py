@@ -39,7 +39,9 @@ class TrainingTask(Task):
         if episodes.split_by_date and len(self.starts) >= 4:
             held_out, self.starts = self.starts[3::4], [day for n, day in enumerate(self.starts) if n % 4 != 3]
         state = episodes.any_template("train").state
-        more = min(_VALIDATION_PEAKS, _VALIDATION_STEPS // int(state.head["steps"])) * state.meters["peaked"].any()
+        more = min(_VALIDATION_PEAKS, _VALIDATION_STEPS // int(state.head["steps"])) * bool(
+            state.meters["peaked"].any()
+        )
         count = max(_VALIDATION_EPISODES, more) if episodes.seeded else len(held_out)
         days = [held_out[n * len(held_out) // count] for n in range(count)]
         self.validation = [episodes.draw(_VALIDATION_SEED + n, "train", day) for n, day in enumerate(days)]
