@@ -118,22 +118,20 @@ def copied(records: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def pay(head: Record, meter: Record, part: int, amount: float) -> None:
-    """Book a cost of the current step."""
-    head.costs[part] += amount
-    head.step_cost += amount
-    meter.cost += amount
-
-
-@compiled
 def pay_parts(head: Record, meter: Record, first_part: int, amounts: tuple[float, ...]) -> None:
-    """`pay` for parts that follow each other, with the sums in registers."""
+    """Book costs of the current step, for parts that follow each other. The sums stay in registers."""
     step_cost, cost = head.step_cost, meter.cost
     for offset in range(len(amounts)):
         head.costs[first_part + offset] += amounts[offset]
         step_cost += amounts[offset]
         cost += amounts[offset]
     head.step_cost, meter.cost = step_cost, cost
+
+
+@compiled
+def pay(head: Record, meter: Record, part: int, amount: float) -> None:
+    """Book a cost of the current step."""
+    pay_parts(head, meter, part, (amount,))
 
 
 @compiled

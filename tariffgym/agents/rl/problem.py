@@ -20,7 +20,13 @@ from tariffgym.model.simulator import step_costs
 
 _VALIDATION_EPISODES, _VALIDATION_SEED = 96, 1_000_000
 _VALIDATION_PEAKS, _VALIDATION_STEPS = 240, 750_000
-"""A peak charge rests on one or two days of an episode, so it takes more episodes, as far as they are short."""
+
+
+def _validation_count(state: State) -> int:
+    """A peak charge rests on one or two days of an episode, so it takes more episodes, as far as they are short."""
+    if not state.meters["peaked"].any():
+        return _VALIDATION_EPISODES
+    return max(_VALIDATION_EPISODES, min(_VALIDATION_PEAKS, _VALIDATION_STEPS // int(state.head["steps"])))
 
 
 class TrainingTask(Task):
@@ -38,11 +44,7 @@ class TrainingTask(Task):
         held_out = self.starts
         if episodes.split_by_date and len(self.starts) >= 4:
             held_out, self.starts = self.starts[3::4], [day for n, day in enumerate(self.starts) if n % 4 != 3]
-        state = episodes.any_template("train").state
-        more = min(_VALIDATION_PEAKS, _VALIDATION_STEPS // int(state.head["steps"])) * bool(
-            state.meters["peaked"].any()
-        )
-        count = max(_VALIDATION_EPISODES, more) if episodes.seeded else len(held_out)
+        count = _validation_count(episodes.any_template("train").state) if episodes.seeded else len(held_out)
         days = [held_out[n * len(held_out) // count] for n in range(count)]
         self.validation = [episodes.draw(_VALIDATION_SEED + n, "train", day) for n, day in enumerate(days)]
 
