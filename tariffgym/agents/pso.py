@@ -66,7 +66,7 @@ def _costs(plans: Plans, later_peaks: dict[int, np.ndarray], points: np.ndarray)
         final = charge_at(block, np.maximum(after.blocks["amount"][:, index, None], peaks)).mean(axis=1)
         cost = cost + (1 + meter["tax"]) * (final - after.blocks["paid"][:, index])
     if plans.stop < state.head["steps"]:
-        cost = cost - after.stores["energy"] @ stored_value(state, plans.start, plans.stop)
+        cost = cost - simulator.stores()["energy"] @ stored_value(state, plans.start, plans.stop)
         roots = state.meters[state.meters["root"][state.tanks["meter"]]]
         cheapest = state.series[roots["cheapest"], plans.start]
         kwh_per_kelvin, spare_k = (

@@ -13,7 +13,8 @@ from tariffgym.analysis.finance import Rate, Years, annuity, checked
 from tariffgym.baselines.optimum import Solution, solve_episode
 from tariffgym.envs.catalogue import resolve
 from tariffgym.errors import InputError
-from tariffgym.model.devices.storage import STAY, link
+from tariffgym.model.devices.booking import link
+from tariffgym.model.devices.storage import STAY
 from tariffgym.model.episode import Episode, Episodes
 from tariffgym.params import Fraction, NonNegative
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from tariffgym.model import kernel
 from tariffgym.model.episode import Episode
-from tariffgym.model.records import ZERO, State
+from tariffgym.model.records import ZERO
 from tariffgym.model.simulator import Simulator, without_devices
 
 
@@ -50,9 +50,9 @@ class Ledger:
         metered["load"][self._sites], unused["load"] = self._rows, ZERO
         self._bills = Simulator([bare._replace(meters=metered), bare._replace(meters=unused)])
 
-    def step(self, batch: State) -> dict[str, float]:
+    def step(self, batch: Simulator) -> dict[str, float]:
         """Each payer's cost of the step that a batch of one has just taken. They add up to the step's cost."""
-        meters, series, t = batch.meters[0], self._series, int(batch.head["t"][0]) - 1
+        meters, series, t = batch.state.meters[0], self._series, int(batch.state.head["t"][0]) - 1
         series[self._rows, t] = meters["power"][self._sites]
         self._bills.run(kernel.UNCONTROLLED)
         billed, standing = self._bills.state.meters["cost"].copy()
@@ -63,8 +63,8 @@ class Ledger:
         sell = (1 + meters["tax"]) * series[meters["sell"], t] + meters["net_metering"] * buy
         marginal, midway = np.where(kwh >= 0, buy, sell), (buy + sell) / 2
 
-        cars = batch.stores[0][self._chargers]
-        car_kwh = self._dt * cars["power"]
+        cars = batch.stores()[0][self._chargers]
+        car_kwh = self._dt * cars["power"] * (cars["end"] > t)
         per_kwh = np.where(car_kwh > 0, cars["wear_in"] - cars["value_in"], -cars["wear_out"] - cars["value_out"])
         car_costs = car_kwh * per_kwh
         for index, local_price, members, chargers in self._splits:

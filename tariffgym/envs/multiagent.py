@@ -99,7 +99,7 @@ class TariffParallelEnv(ParallelEnv):
         agents = self.agents
         rewards, infos = dict.fromkeys(agents, reward), {agent: dict(info) for agent in agents}
         if self._ledger:
-            for agent, cost in self._ledger.step(self.joint._simulator.state).items():
+            for agent, cost in self._ledger.step(self.joint._simulator).items():
                 rewards[agent] = -cost
                 self._paid[agent] += cost
                 if ended:

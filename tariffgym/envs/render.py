@@ -62,7 +62,7 @@ class Screen:
             self._load_kw[t] = episode.state.series[meters["load"], t].sum()
         self._t = now
 
-        stores = state.stores[0]
+        stores = self._simulator.stores()[0]
         present, cars = stores["end"] >= min(now + 1, episode.steps), stores["car"] == 1
         charge = np.divide(100 * stores["energy"], stores["capacity"], out=np.full(len(stores), np.nan), where=present)
         levels = {

@@ -15,8 +15,8 @@ from pydantic import BaseModel
 
 from tariffgym.data.generators.clock import Clock, local_midnight
 from tariffgym.errors import InputError
+from tariffgym.model.devices.booking import link
 from tariffgym.model.devices.fleet import Logged
-from tariffgym.model.devices.storage import link
 from tariffgym.model.profiles import Dated, GapError
 from tariffgym.model.records import State, copied
 from tariffgym.model.scenario import Scenario

@@ -14,6 +14,7 @@ from tariffgym.model import primitives
 from tariffgym.model.control.dispatch import dispatch, track
 from tariffgym.model.control.habits import follow_habits
 from tariffgym.model.observe import BLIND, observe
+from tariffgym.model.packs import Packed
 from tariffgym.model.records import BASELINE, HEAD, OPTIONS, Record, State, compiled, entry, sources_hash
 from tariffgym.model.step import advance, begin, write_log
 from tariffgym.model.template import DTYPES
@@ -34,7 +35,7 @@ JOB = np.dtype(
     [(name, _ARRAY) for name in (*MOVING, "links", "rewards", "inputs", "actions", "seen", "log")]
     + [(name, "i8") for name in ("function", "size", "mode", "sees", "steps", "skip_idle", "origin")]
 )
-_METER, _BLOCK, _STAY, _STORE, _SOURCE, _HEAT, _TANK, _HOUSE, _APPLIANCE = (DTYPES[name] for name in State._fields[2:])
+_METER, _BLOCK, _STAY, _, _SOURCE, _HEAT, _TANK, _HOUSE, _APPLIANCE = (DTYPES[name] for name in State._fields[2:])
 # Without reference counting, Numba lets no function return an array, unless it is pasted into its caller.
 _pasted = njit(inline="always", **OPTIONS)
 
@@ -60,7 +61,7 @@ def _state(job: Record, b: int) -> State:
         _of(job.meters, b, _METER),
         _of(job.blocks, b, _BLOCK),
         primitives.array_at(links[STAYS], links[STAY_COUNT], _STAY),
-        _of(job.stores, b, _STORE),
+        Packed(job.stores.address + b * job.stores.stride, job.stores.width),
         _of(job.sources, b, _SOURCE),
         _of(job.heats, b, _HEAT),
         _of(job.tanks, b, _TANK),

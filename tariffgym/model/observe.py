@@ -9,8 +9,10 @@ from tariffgym.model.devices import appliance, heat, house, sources, storage, ta
 from tariffgym.model.devices.heat import wanted_kw
 from tariffgym.model.devices.house import in_band
 from tariffgym.model.devices.sources import available_kw
-from tariffgym.model.devices.storage import floor_kwh, power_to, see_store
+from tariffgym.model.devices.storage import floor_kwh, pack_at, power_to, see_stores
 from tariffgym.model.devices.tank import warmth
+from tariffgym.model.lanes import add_up, bits, choose
+from tariffgym.model.packs import Packed, among, firsts
 from tariffgym.model.records import DAY_OFF, DAY_SIN, Record, State, clip, compiled, squash
 from tariffgym.model.tariffs.settle import export_price
 from tariffgym.model.template import Template
@@ -74,20 +76,24 @@ def _see_root(head: Record, root: Record, series: np.ndarray, t: int, seen: np.n
 
 
 @compiled
-def _see_stores(stores: np.ndarray, span_kw: float, t: int, dt: float, seen: np.ndarray, at: int) -> int:
+def _see_stores(stores: Packed, root: Record, t: int, dt: float, seen: np.ndarray, at: int) -> int:
+    start, stop, span_kw = root.first_store, root.end_store, root.span_kw
     count = missing = room = spare = stored = steady = forced = hours_left = 0.0
-    for store in stores:
-        if store.end > t:
-            hours, lacking = (store.end - t) * dt, store.car * (store.need - store.energy)
-            count += 1
-            missing += max(lacking, 0.0)
-            spare += max(-lacking, 0.0)
-            room += store.high - store.energy
-            stored += store.energy - store.low
-            steady += max(lacking, 0.0) / hours
-            forced += max(power_to(store, floor_kwh(store, store.end - t - 1, dt), dt), 0.0)
-            hours_left += store.car * hours
-    seen[at] = count / len(stores)
+    for first in firsts(start, stop):
+        pack = pack_at(stores, first)
+        here = (pack.end > t) & among(first, start, stop)
+        if bits(here):
+            hours, lacking = (pack.end - t) * dt, choose(here, pack.car * (pack.need - pack.energy), 0)
+            forced_kw = max(power_to(pack, floor_kwh(pack, pack.end - (t + 1), dt), dt), 0.0)
+            count = add_up(count, choose(here, 1, 0))
+            missing = add_up(missing, max(lacking, 0.0))
+            spare = add_up(spare, max(0 - lacking, 0.0))
+            room = add_up(room, choose(here, pack.high - pack.energy, 0))
+            stored = add_up(stored, choose(here, pack.energy - pack.low, 0))
+            steady = add_up(steady, choose(here, max(lacking, 0.0) / hours, 0))
+            forced = add_up(forced, choose(here, forced_kw, 0))
+            hours_left = add_up(hours_left, choose(here, pack.car * hours, 0))
+    seen[at] = count / (stop - start)
     for offset, total in enumerate((missing, room, spare, stored, 4 * steady, 4 * forced)):
         seen[at + 1 + offset] = squash(total / (2 * span_kw))
     seen[at + 7] = squash(hours_left / max(count, 1.0) / 4)
@@ -99,7 +105,7 @@ def _see_totals(state: State, index: int, t: int, seen: np.ndarray, at: int) -> 
     head, series, meters = state.head, state.series, state.meters
     root = meters[index]
     if root.charge_below >= 0:
-        at = _see_stores(state.stores[root.first_store : root.end_store], root.span_kw, t, head.dt, seen, at)
+        at = _see_stores(state.stores, root, t, head.dt, seen, at)
     if root.reserve >= 0:
         count, total, lowest = 0, 0.0, 1.0
         for one in state.tanks:
@@ -130,12 +136,8 @@ def _see_totals(state: State, index: int, t: int, seen: np.ndarray, at: int) -> 
 @compiled
 def _see_devices(state: State, t: int, seen: np.ndarray, at: int) -> None:
     series, meters, dt = state.series, state.meters, state.head.dt
-    stores, of_stores = state.stores, seen[at : at + 4 * len(state.stores)]
-    for index in range(len(of_stores)):
-        of_stores[index] = 0.0
-    for index in range(len(stores) if state.head.in_use else 0):
-        if stores[index].end > state.head.t:
-            see_store(stores[index], state.head.t, dt, of_stores, 4 * index)
+    of_stores = seen[at : at + 4 * state.stores.size]
+    see_stores(state.head, state.stores, of_stores)
     at += len(of_stores)
     for source in state.sources:
         seen[at] = squash(available_kw(source, series, t) / meters[meters[source.meter].root].span_kw)

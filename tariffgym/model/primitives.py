@@ -1,4 +1,4 @@
-"""What compiled code needs and Numba lacks: a choice with no jump, arrays and calls by address, atomic counters.
+"""What compiled code needs and Numba lacks: arrays and calls by address, and atomic counters.
 
 Nothing here is checked. Whoever hands out an address must keep its array alive.
 """
@@ -16,16 +16,6 @@ _WORD = ir.IntType(64)
 
 def address_of(array: np.ndarray) -> int:
     return array.ctypes.data
-
-
-@intrinsic
-def choose(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
-    """`chosen if condition else otherwise` with no jump, which a processor would guess wrong for every other car."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(*values)
-
-    return types.float64(types.boolean, types.float64, types.float64), generate
 
 
 @intrinsic

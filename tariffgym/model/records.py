@@ -74,14 +74,17 @@ METER = record(
 
 
 class State(NamedTuple):
-    """Everything that the step reads and writes. Compiled code reads `series` as `series[row][step]`."""
+    """Everything that the step reads and writes.
+
+    Compiled code reads `series` as `series[row][step]`, and has `stores` in packs; see packs.py.
+    """
 
     head: Any
     series: np.ndarray
     meters: np.ndarray
     blocks: np.ndarray
     stays: np.ndarray
-    stores: np.ndarray
+    stores: Any
     sources: np.ndarray
     heats: np.ndarray
     tanks: np.ndarray
@@ -114,7 +117,7 @@ def raw(array: np.ndarray) -> np.ndarray:
 
 
 def copied(records: np.ndarray) -> np.ndarray:
-    return raw(records).copy().view(records.dtype)
+    return np.ndarray(records.shape, records.dtype, bytearray(records.tobytes()))
 
 
 @compiled

@@ -7,20 +7,28 @@ import numpy as np
 
 from tariffgym.errors import InputError
 from tariffgym.model import kernel, threads
+from tariffgym.model.devices.storage import PACKING
 from tariffgym.model.kernel import MOVING
 from tariffgym.model.observe import BLIND
 from tariffgym.model.primitives import address_of
 from tariffgym.model.records import DEVICES, PARTS, Common, State, copied, raw
 
 _NO_LOG, _NO_INPUTS = np.zeros((1, 0, 0)), np.zeros((1, 1, 0))
+_PLAIN = tuple(name for name in MOVING if name != "stores")
 _NOT_FINITE = "an action holds NaN or infinity; every entry must be a finite number"
+
+
+def _addresses(table: np.ndarray) -> np.ndarray:
+    """Of its rows."""
+    first, row = address_of(table), 8 * table.shape[1]
+    return np.arange(first, first + len(table) * row, row)
 
 
 class Simulator:
     """Runs copies of `states`. With `copies`, each is there that many times, in turn.
 
-    `state` holds their records, with one more axis in front. Stays and series are read where they are, but for
-    the few rows that an episode does not have in `common` with others.
+    `state` holds their records, with one more axis in front; its stores are packed, and `stores()` unpacks them.
+    Stays and series are read where they are, but for the few rows that an episode does not share in `common`.
     """
 
     def __init__(
@@ -32,8 +40,9 @@ class Simulator:
         common: Sequence[Common] | None = None,
     ) -> None:
         self.size, self._view, first = len(states) * copies, view, states[0]
-        arrays = {}
-        for name in MOVING:
+        self._store_count = len(first.stores)
+        arrays = {"stores": PACKING.blank(self.size, self._store_count)}
+        for name in _PLAIN:
             shape = max(getattr(state, name).shape for state in states)
             arrays[name] = np.zeros((self.size, *shape), getattr(first, name).dtype)
         self.state = State(series=np.zeros(0), stays=first.stays[:0], **arrays)
@@ -48,12 +57,14 @@ class Simulator:
             self.load(index, state, common[index] if common else None)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_launch": None}
+        return {**self.__dict__, "_launch": None, "_bytes": None}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         """A copy's arrays have other addresses. They may also be read-only, as joblib maps large ones from a file."""
         self.__dict__.update(attributes)
-        self.state = self.state._replace(**{name: copied(getattr(self.state, name)) for name in MOVING})
+        stores = PACKING.blank(self.size, self._store_count)
+        stores[...] = self.state.stores
+        self.state = self.state._replace(stores=stores, **{name: copied(getattr(self.state, name)) for name in _PLAIN})
         for name in ("actions", "seen", "rewards", "_links"):
             setattr(self, name, np.array(attributes[name]))
         self._write_job()
@@ -65,18 +76,21 @@ class Simulator:
         arrays = {name: getattr(self.state, name) for name in MOVING} | {"links": self._links, "rewards": self.rewards}
         for name, array in arrays.items():
             self._job[name] = address_of(array), array.nbytes // self.size, 1, array.size // self.size
+        self._bytes = {name: arrays[name].reshape(self.size, -1).view("u1") for name in _PLAIN if arrays[name].size}
+        self._job["stores"]["width"] = self._store_count
         self._job["function"], self._job["size"] = kernel.step_function().address, self.size
         self._job["sees"], self._address = self._view, address_of(self._job)
 
     def _link(self, index: int, series: np.ndarray, stays: np.ndarray, common: Common | None) -> None:
         """`series` holds only the rows that `common` lacks."""
         self._data[index] = series, stays, common
-        rows = address_of(series) + np.arange(len(series)) * series.shape[1] * 8
+        rows = _addresses(series)
         if common:
-            rows, own = address_of(common.series) + np.arange(len(common.series)) * series.shape[1] * 8, rows
+            rows, own = _addresses(common.series), rows
             rows[common.own_rows] = own
         links = self._links[index :: len(self._data)]
-        links[:, : kernel.ROWS], links[:, kernel.ROWS : kernel.ROWS + len(rows)] = (address_of(stays), len(stays)), rows
+        links[:, kernel.STAYS], links[:, kernel.STAY_COUNT] = address_of(stays), len(stays)
+        links[:, kernel.ROWS : kernel.ROWS + len(rows)] = rows
 
     def load(self, index: int, state: State, common: Common | None = None) -> None:
         """Put an episode's state into a place of the batch. Its length, rows and blocks may differ from the others'."""
@@ -89,10 +103,10 @@ class Simulator:
             self._write_job()
         series = state.series[common.own_rows] if common else state.series
         self._link(index, np.ascontiguousarray(series, float), np.ascontiguousarray(state.stays), common)
-        for name in MOVING:
+        PACKING.put(self.state.stores[index :: len(self._data)], state.stores)
+        for name in _PLAIN:
             if (records := getattr(state, name)).size:
-                place = (slice(index, None, len(self._data)), *map(slice, records.shape))
-                raw(getattr(self.state, name))[place] = raw(records)
+                self._bytes[name][index :: len(self._data), : records.nbytes] = np.frombuffer(records.tobytes(), "u1")
 
     def rewinder(self) -> Callable[[], None]:
         """A function that puts the whole batch back to where it is now."""
@@ -106,8 +120,13 @@ class Simulator:
 
     def snapshot(self, index: int, like: State) -> State:
         """The present state of one episode, given the state that it was loaded from."""
-        records = {name: copied(getattr(self.state, name)[index, : len(getattr(like, name))]) for name in MOVING[1:]}
-        return like._replace(head=self.state.head[index : index + 1].copy().reshape(()), **records)
+        records = {name: copied(getattr(self.state, name)[index, : len(getattr(like, name))]) for name in _PLAIN[1:]}
+        stores = PACKING.get(self.state.stores[index : index + 1], self._store_count)[0]
+        return like._replace(head=self.state.head[index : index + 1].copy().reshape(()), stores=stores, **records)
+
+    def stores(self) -> np.ndarray:
+        """A copy of each episode's stores."""
+        return PACKING.get(self.state.stores, self._store_count)
 
     def run(
         self,

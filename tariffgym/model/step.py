@@ -6,12 +6,14 @@ from tariffgym.model.devices.appliance import open_window, step_appliance
 from tariffgym.model.devices.heat import step_heat
 from tariffgym.model.devices.house import step_house
 from tariffgym.model.devices.sources import CHP, step_source
-from tariffgym.model.devices.storage import plug_in, step_stores
+from tariffgym.model.devices.storage import plug_in, step_stores, store_at
 from tariffgym.model.devices.tank import step_tank
 from tariffgym.model.records import OVER_LIMIT, PARTS, State, compiled, pay
 from tariffgym.model.tariffs.settle import open_blocks, settle
 
 _PARTS = len(PARTS)
+_EMPTY = (0.0, np.nan)
+"""The power and the level of a charger with no car."""
 
 
 @compiled
@@ -30,7 +32,8 @@ def begin(state: State) -> None:
 @compiled
 def _stock_worth(state: State) -> float:
     total = 0.0
-    for store in state.stores:
+    for index in range(state.stores.size):
+        store = store_at(state.stores, index)
         total += store.worth * store.energy
     for tank in state.tanks:
         total += tank.worth * tank.temperature
@@ -49,7 +52,7 @@ def advance(state: State, actions: np.ndarray) -> None:
     for meter in meters:
         meter.power, meter.cost = series[meter.load][t], 0.0
         if head.in_use and meter.own_stores:
-            step_stores(head, state.stores[meter.own_store : meter.own_store + meter.own_stores], meter, actions)
+            step_stores(head, state.stores, meter, actions)
     for source in state.sources:
         heat_kw = step_source(head, source, meters[source.meter], series, actions[source.action])
         if source.kind == CHP:
@@ -94,10 +97,10 @@ def write_log(state: State, row: np.ndarray) -> None:
     for meter in state.meters:
         row[at], row[at + 1] = meter.power, meter.cost
         at += 2
-    for store in state.stores:
+    for index in range(state.stores.size):
+        store = store_at(state.stores, index)
         here = store.end >= state.head.t
-        store.power, store.level = (store.power, store.energy / store.capacity) if here else (0.0, np.nan)
-    _note(state.stores, row, at)
+        row[at + 2 * index], row[at + 2 * index + 1] = (store.power, store.energy / store.capacity) if here else _EMPTY
     _note(state.sources, row, at)
     _note(state.tanks, row, at)
     _note(state.houses, row, at)

@@ -108,6 +108,16 @@ def test_a_charger_pays_for_its_energy_and_wear_and_earns_from_its_site():
         assert paid == pytest.approx({"s": 3, "s/charger1": cost, "s/charger2": 0})
 
 
+def test_a_charger_pays_nothing_once_its_car_has_left():
+    stay = {"capacity_kwh": 50.0, "soc_arrival": 0.5, "soc_required": 0.5}
+    stays = pd.DataFrame([{"arrival": hourly([0]).index[0], "departure": hourly([0] * 2).index[-1], **stay}])
+    fleet = {"chargers": 1, "charger_kw": 4, "efficiency": 1.0, "sessions": stays}
+    env = tg.parallel_env(tg.Scenario(**plain([ENERGY], load=10.0, fleet=fleet)), "chargers", "own")
+    env.reset()
+    for cost in (4 * 0.3, 0, 0):
+        assert costs(env, {"s/charger1": [1]}) == pytest.approx({"s": 3, "s/charger1": cost})
+
+
 def test_who_controls_and_sees_what():
     sites, chargers = (tg.parallel_env("coalition", agents, chargers=1) for agents in ("sites", "chargers"))
     assert sites.possible_agents == [f"building{number}" for number in range(1, 9)]

@@ -10,7 +10,8 @@ from tariffgym.agents.base import once_for_each
 from tariffgym.agents.forecast import arrivals, series
 from tariffgym.agents.forecast.peaks import LaterPeaks
 from tariffgym.errors import InputError
-from tariffgym.model.devices.storage import STAY, link
+from tariffgym.model.devices.booking import link
+from tariffgym.model.devices.storage import STAY
 from tariffgym.model.episode import Episode, Episodes
 from tariffgym.model.layout import Input
 from tariffgym.model.records import State

@@ -8,10 +8,11 @@ import numpy as np
 
 from tariffgym.model.control.grid import headroom, level_kw, push
 from tariffgym.model.control.habits import follow_heat
-from tariffgym.model.control.stores import IDLE, LIMIT, PROMISE, move, plan_stores, relieve, store_action
+from tariffgym.model.control.stores import IDLE, LIMIT, PROMISE, act_on_plans, move, plan_stores, relieve
 from tariffgym.model.devices.appliance import appliance_power
 from tariffgym.model.devices.house import action_to, drift_c, house_power
 from tariffgym.model.devices.sources import CHP, PV, SHEDDING, available_kw
+from tariffgym.model.devices.storage import store_at
 from tariffgym.model.devices.tank import heat_to, tank_power
 from tariffgym.model.records import Record, State, clip, compiled
 from tariffgym.model.tariffs.settle import export_price
@@ -42,8 +43,7 @@ def _commit(state: State, actions: np.ndarray, levers: np.ndarray) -> None:
         if meter.own_stores:
             lever = meters[meter.root].pace
             pace = ((clip(levers[lever], -1.0, 1.0) + 1) / 2) ** 3 if 0 <= lever < len(levers) else 1.0
-            stores = state.stores[meter.own_store : meter.own_store + meter.own_stores]
-            push(meters, index, plan_stores(state.head, stores, actions, pace))
+            push(meters, index, plan_stores(state.head, state.stores, meter, actions, pace))
 
 
 @compiled
@@ -99,8 +99,7 @@ def _run_chp(state: State, levers: np.ndarray, actions: np.ndarray) -> None:
 
 @compiled
 def _run_stores(state: State, root: Record, levers: np.ndarray) -> None:
-    head, series, meters, t = state.head, state.series, state.meters, state.head.t
-    stores = state.stores[root.first_store : root.end_store]
+    head, series, meters, stores, t = state.head, state.series, state.meters, state.stores, state.head.t
     low, high = clip(levers[root.charge_below], -1.0, 1.0), clip(levers[root.discharge_above], -1.0, 1.0)
     if low > high:
         low = high = (low + high) / 2
@@ -154,11 +153,10 @@ def _last_resorts(state: State, actions: np.ndarray) -> None:
     breached = False
     for meter in meters:
         breached = breached or not -meter.export_limit <= meter.power <= meter.import_limit
-    for store in state.stores:
-        if store.end > t:
-            if breached:
-                relieve(store, meters)
-            actions[store.action] = store_action(store, store.power)
+    for index in range(state.stores.size if breached else 0):
+        if store_at(state.stores, index).end > t:
+            relieve(store_at(state.stores, index), meters)
+    act_on_plans(state.head, state.stores, actions)
     for source in state.sources:
         root, most_kw = meters[meters[source.meter].root], available_kw(source, series, t)
         if source.kind == CHP or most_kw == 0:
@@ -197,17 +195,14 @@ def track(state: State, plan: np.ndarray, actions: np.ndarray) -> None:
 
     After the actions, `plan` holds a lowest and a highest kW for each root.
     """
-    head, meters, at = state.head, state.meters, len(actions)
+    head, meters, stores, at = state.head, state.meters, state.stores, len(actions)
     for index in range(at):
         actions[index] = plan[index]
     _commit(state, actions, plan[:0])
     for root in meters:
         if root.parent < 0:
-            stores = state.stores[root.first_store : root.end_store]
             for goal in (IDLE, PROMISE, LIMIT):
                 move(head, root, meters, stores, plan[at], 1.0, goal, state.series[root.buy][head.t], 0.0)
                 move(head, root, meters, stores, plan[at + 1], -1.0, goal, np.inf, 0.0)
             at += 2
-    for store in state.stores:
-        if store.end > head.t:
-            actions[store.action] = store_action(store, store.power)
+    act_on_plans(head, stores, actions)

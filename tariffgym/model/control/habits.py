@@ -6,7 +6,7 @@ from tariffgym.model.control.stores import store_action
 from tariffgym.model.devices.heat import wanted_kw
 from tariffgym.model.devices.house import action_to, drift_c
 from tariffgym.model.devices.sources import CHP
-from tariffgym.model.devices.storage import power_to
+from tariffgym.model.devices.storage import power_to, store_at
 from tariffgym.model.devices.tank import heat_to
 from tariffgym.model.records import Record, State, clip, compiled
 
@@ -24,7 +24,8 @@ def follow_heat(source: Record, heat: Record, series: np.ndarray, t: int, most: 
 def follow_habits(state: State, steady: bool, actions: np.ndarray) -> None:
     """With `steady`, each car charges at the one power that ends at its promise, or full if that pays."""
     series, meters, t, dt = state.series, state.meters, state.head.t, state.head.dt
-    for store in state.stores:
+    for index in range(state.stores.size):
+        store = store_at(state.stores, index)
         actions[store.action] = store.car * (store.end > t)
         if steady and store.car and store.end > t:
             root = meters[meters[store.meter].root]

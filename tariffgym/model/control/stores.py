@@ -6,60 +6,91 @@ Stores are ranked by slack in quarter hours, and equals share pro rata, so no so
 import numpy as np
 
 from tariffgym.model.control.grid import headroom, push
-from tariffgym.model.devices.storage import floor_kwh, power_to
+from tariffgym.model.devices.storage import floor_kwh, pack_at, power_to, store_at
+from tariffgym.model.lanes import Lanes, add_up, bits, choose, read, spread, write
+from tariffgym.model.packs import Pack, Packed, among, firsts
 from tariffgym.model.records import RANKS, Record, clip, compiled
 
 IDLE, PROMISE, LIMIT = range(3)
 """How far `move` may take a store: to no power, to its promised charge, or to the end of its range."""
+_ROUNDING = 1 + 1e-9
+"""A sum times this is above the same sum in any other order."""
 
 
 @compiled
-def _plan(store: Record, t: int, dt: float, action: float, pace: float) -> None:
-    """Note a store's range and rank, and start its plan from `action`.
+def _plan(pack: Pack, here: Lanes, t: int, dt: float, action: Lanes, pace: float) -> None:
+    """Note each store's range, and start its plan from `action`.
 
     A car may fall behind only so far that `pace` of its charger's power catches up; further behind, it charges
     steadily. With a pace of 1, cars that leave together would all charge at once in their last step.
     """
-    least_kwh = floor_kwh(store, store.end - t - 1, dt)
-    if pace < 1 and store.car:
-        paced_kwh = store.need - (store.end - t - 1) * pace * store.charge_kw * store.efficiency * dt
-        if paced_kwh > store.energy:
-            paced_kwh = min(paced_kwh, store.energy + (store.need - store.energy) / (store.end - t))
-        least_kwh = max(least_kwh, paced_kwh)
-    store.least = power_to(store, least_kwh, dt)
-    store.most = power_to(store, store.high, dt)
-    store.power = clip(action * (store.charge_kw if action > 0 else store.discharge_kw), store.least, store.most)
-    slack_hours = (store.end - t) * dt - (store.need - store.energy) / (store.charge_kw * store.efficiency)
-    store.rank = int(clip(4 * slack_hours, 0, RANKS - 2)) if store.car else RANKS - 1
+    steps = pack.end - t
+    least_kwh = floor_kwh(pack, steps - 1, dt)
+    if pace < 1:
+        paced_kwh = pack.need - (steps - 1) * pace * pack.charge_kw * pack.efficiency * dt
+        behind = here & (paced_kwh > pack.energy)
+        if bits(behind):
+            paced_kwh = choose(behind, min(paced_kwh, pack.energy + (pack.need - pack.energy) / steps), paced_kwh)
+        least_kwh = choose(pack.car > 0, max(least_kwh, paced_kwh), least_kwh)
+    least, most = power_to(pack, least_kwh, dt), power_to(pack, pack.high, dt)
+    power = clip(action * choose(action > 0, pack.charge_kw, pack.discharge_kw), least, most)
+    pack.least, pack.most = choose(here, least, pack.least), choose(here, most, pack.most)
+    pack.power = choose(here, power, pack.power)
 
 
 @compiled
-def plan_stores(head: Record, stores: np.ndarray, actions: np.ndarray, pace: float) -> float:
-    """Returns their planned power."""
-    t, dt, total = head.t, head.dt, 0.0
-    for index in range(len(stores)):
-        store = stores[index]
-        if store.end > t:
-            _plan(store, t, dt, actions[store.action], pace)
-            total += store.power
+def plan_stores(head: Record, stores: Packed, meter: Record, actions: np.ndarray, pace: float) -> float:
+    """Returns the planned power of the meter's own."""
+    t, dt, start, stop, total = head.t, head.dt, meter.own_store, meter.own_store + meter.own_stores, 0.0
+    for first in firsts(start, stop):
+        pack = pack_at(stores, first)
+        here = (pack.end > t) & among(first, start, stop)
+        if bits(here):
+            _plan(pack, here, t, dt, read(actions, first), pace)
+            total = add_up(total, choose(here, pack.power, 0))
     return total
 
 
 @compiled
-def _room(store: Record, dt: float, sign: float, goal: int, price: float, refill: float) -> float:
-    """How far a store may move. Going beyond the promise, or discharging, must be worth `price`."""
-    if store.power == (store.most if sign > 0 else store.least):
-        return 0.0
+def _room(pack: Pack, dt: float, sign: float, goal: int, price: float, refill: float) -> Lanes:
+    """How far each store may move. Going beyond the promise, or discharging, must be worth `price`."""
     if goal == IDLE:
-        target = 0.0
+        target = spread(0)
     elif sign > 0:
-        tops_up = goal == LIMIT and (not store.car or store.value_in - store.wear_in >= price)
-        target = store.most if tops_up else store.car * power_to(store, store.need, dt)
-    elif price <= store.wear_out + (refill + store.wear_in) / store.efficiency**2:
-        return 0.0
+        target = pack.car * power_to(pack, pack.need, dt)
+        if goal == LIMIT:
+            target = choose((pack.car == 0) | (pack.value_in - pack.wear_in >= price), pack.most, target)
     else:
-        target = min(power_to(store, store.need, dt), 0.0) if goal == PROMISE and store.car else store.least
-    return max(sign * (clip(target, store.least, store.most) - store.power), 0.0)
+        target = pack.least
+        if goal == PROMISE:
+            target = choose(pack.car > 0, min(power_to(pack, pack.need, dt), 0.0), target)
+        if price < np.inf:
+            cost = pack.wear_out + (refill + pack.wear_in) / (pack.efficiency * pack.efficiency)
+            target = choose(cost >= price, pack.power, target)
+    return max(sign * (clip(target, pack.least, pack.most) - pack.power), 0.0)
+
+
+@compiled
+def _ration(head: Record, stores: Packed, root: Record, sign: float, wanted: float) -> None:
+    """Cut the stores' room down to `wanted` in all."""
+    for first in firsts(root.first_store, root.end_store):
+        pack = pack_at(stores, first)
+        slack_hours = (pack.end - head.t) * head.dt - (pack.need - pack.energy) / (pack.charge_kw * pack.efficiency)
+        pack.rank = choose((pack.car > 0) & (pack.room > 0), clip(4 * slack_hours, 0, RANKS - 2), RANKS - 1)
+    share = head.ranks
+    for rank in range(RANKS):
+        share[rank] = 0.0
+    for index in range(root.first_store, root.end_store):
+        store = store_at(stores, index)
+        share[store.rank] += store.room
+    for position in range(RANKS):
+        rank = position if sign > 0 else RANKS - 1 - position
+        if share[rank] > 0:
+            taken = min(wanted, share[rank])
+            share[rank], wanted = taken / share[rank], wanted - taken
+    for index in range(root.first_store, root.end_store):
+        store = store_at(stores, index)
+        store.room *= share[store.rank]
 
 
 @compiled
@@ -67,7 +98,7 @@ def move(
     head: Record,
     root: Record,
     meters: np.ndarray,
-    stores: np.ndarray,
+    stores: Packed,
     level_kw: float,
     sign: float,
     goal: int,
@@ -75,27 +106,32 @@ def move(
     refill: float,
 ) -> None:
     """Raise (`sign` 1) or lower (-1) the root's power to a level. `refill` is the price of replacing a discharge."""
-    wanted = sign * (level_kw - root.power)
+    wanted, start, stop, rooms = sign * (level_kw - root.power), root.first_store, root.end_store, spread(0)
     if not wanted > 1e-9 or head.in_use == 0:
         return
-    share, total = head.ranks, 0.0
-    for rank in range(RANKS):
-        share[rank] = 0.0
-    for store in stores:
-        store.room = _room(store, head.dt, sign, goal, price, refill) if store.end > head.t else 0.0
-        if store.room > 0:
-            share[store.rank] += store.room
-            total += store.room
-    if total == 0:
+    for first in firsts(start, stop):
+        pack = pack_at(stores, first)
+        free = (pack.end > head.t) & among(first, start, stop)
+        free = free & (pack.power < pack.most if sign > 0 else pack.power > pack.least)
+        pack.room = choose(free, _room(pack, head.dt, sign, goal, price, refill), 0) if bits(free) else spread(0)
+        rooms = rooms + pack.room
+    most = add_up(0.0, rooms) * _ROUNDING
+    if most == 0:
         return
-    for position in range(RANKS):
-        rank = position if sign > 0 else RANKS - 1 - position
-        if share[rank] > 0:
-            taken = min(wanted, share[rank])
-            share[rank], wanted = taken / share[rank], wanted - taken
-    for store in stores:
+    if most > wanted:
+        _ration(head, stores, root, sign, wanted)
+    if root.own_stores == stop - start and most + 1 < headroom(meters, root.root, sign):
+        # One meter, and no limit in reach.
+        power = root.power
+        for first in firsts(start, stop):
+            pack = pack_at(stores, first)
+            pack.power, power = pack.power + sign * pack.room, add_up(power, sign * pack.room)
+        root.power = power
+        return
+    for index in range(start, stop):
+        store = store_at(stores, index)
         if store.room > 0:
-            change = sign * min(store.room * share[store.rank], max(headroom(meters, store.meter, sign), 0.0))
+            change = sign * min(store.room, max(headroom(meters, store.meter, sign), 0.0))
             store.power += change
             push(meters, store.meter, change)
 
@@ -110,7 +146,15 @@ def relieve(store: Record, meters: np.ndarray) -> None:
 
 
 @compiled
-def store_action(store: Record, power_kw: float) -> float:
-    if power_kw == 0:
-        return 0.0
-    return power_kw / (store.charge_kw if power_kw > 0 else store.discharge_kw)
+def store_action(store: Pack, power_kw: Lanes) -> Lanes:
+    """For a store, or each of a pack."""
+    if not bits(power_kw != 0):
+        return power_kw
+    return choose(power_kw == 0, 0.0, power_kw / choose(power_kw > 0, store.charge_kw, store.discharge_kw))
+
+
+@compiled
+def act_on_plans(head: Record, stores: Packed, actions: np.ndarray) -> None:
+    for first in firsts(0, stores.size):
+        pack = pack_at(stores, first)
+        write(actions[: stores.size], first, (store_action(pack, choose(pack.end > head.t, pack.power, 0)),))

@@ -55,3 +55,24 @@ def booking() -> Callable[..., tuple[int, int]]:
         return kept, impossible
 
     return njit(book, cache=True, **OPTIONS)
+
+
+@cache
+def _linking() -> Callable[[np.ndarray, np.ndarray], None]:
+    version = sources_hash()
+
+    def link_stores(stores: np.ndarray, stays: np.ndarray) -> None:
+        version  # noqa: B018
+        first = 0
+        for index in range(len(stores)):
+            while first < len(stays) and stays[first].store < index:
+                first += 1
+            booked = first < len(stays) and stays[first].store == index
+            stores[index].next_stay, stores[index].next_start = first, stays[first].start if booked else -1
+
+    return njit(link_stores, cache=True, **OPTIONS)
+
+
+def link(stores: np.ndarray, stays: np.ndarray) -> None:
+    """Point each store at the first of its stays."""
+    _linking()(stores, stays)

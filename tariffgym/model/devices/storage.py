@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from tariffgym.errors import InputError
+from tariffgym.model.lanes import WIDTH, Lanes, add_up, bits, choose, lane, lowest_bit, read, spread, write
 from tariffgym.model.layout import Layout, Place
-from tariffgym.model.primitives import choose
+from tariffgym.model.packs import Pack, Packed, Packing, among, firsts
 from tariffgym.model.records import CAR_ENERGY, WEAR, Record, clip, compiled, device, pay, record
 from tariffgym.params import Efficiency, Fraction, NonNegative, Params, Positive
 
@@ -24,6 +25,9 @@ STORE = device(
     f"{_STAY_FIELDS} efficiency keep wear_in wear_out value_in value_out least most room",
 )
 SEEN = ("charge", "missing", "time_left", "urgency")
+PACKING = Packing(STORE)
+"""Compiled code takes stores a pack at a time. Their actions come first, so a store's number is its action's too."""
+pack_at, store_at = PACKING.pack_at, PACKING.one_at
 
 
 class Cells(Params):
@@ -85,83 +89,108 @@ class Battery(Cells):
         )
 
 
-def link(stores: np.ndarray, stays: np.ndarray) -> None:
-    """Point each store at the first of its stays."""
-    edges = np.searchsorted(stays["store"], np.arange(len(stores) + 1, dtype=np.int32))
-    first, booked = edges[:-1], edges[1:] > edges[:-1]
-    stores["next_stay"], stores["next_start"] = first, -1
-    stores["next_start"][booked] = stays["start"][first[booked]]
+@compiled
+def _connect(store: Record, index: int, stays: np.ndarray) -> None:
+    stay = stays[store.next_stay]
+    store.end, store.capacity, store.energy = stay.end, stay.capacity, stay.energy
+    store.low, store.high, store.need = stay.low, stay.high, stay.need
+    store.charge_kw, store.discharge_kw = stay.charge_kw, stay.discharge_kw
+    store.next_stay += 1
+    more = store.next_stay < len(stays) and stays[store.next_stay].store == index
+    store.next_start = stays[store.next_stay].start if more else -1
 
 
 @compiled
-def plug_in(head: Record, stores: np.ndarray, stays: np.ndarray) -> None:
+def plug_in(head: Record, stores: Packed, stays: np.ndarray) -> None:
     """Let in the cars that arrive now, count the stores in use, and note when the next car comes or goes."""
-    t, in_use, next_event = head.t, 0, head.steps
-    for index in range(len(stores)):
-        store = stores[index]
-        if store.next_start == t:
-            stay = stays[store.next_stay]
-            store.end, store.capacity, store.energy = stay.end, stay.capacity, stay.energy
-            store.low, store.high, store.need = stay.low, stay.high, stay.need
-            store.charge_kw, store.discharge_kw = stay.charge_kw, stay.discharge_kw
-            store.next_stay += 1
-            more = store.next_stay < len(stays) and stays[store.next_stay].store == index
-            store.next_start = stays[store.next_stay].start if more else -1
-        here = store.end > t
-        event = here * store.end + (not here) * store.next_start
-        in_use, next_event = in_use + here, min(next_event, event + (event <= t) * 2 * head.steps)
-    head.in_use, head.next_event = in_use, next_event
+    t, in_use, soonest = head.t, spread(0), spread(head.steps)
+    for first in firsts(0, stores.size):
+        arriving = bits((pack_at(stores, first).next_start == t) & among(first, 0, stores.size))
+        while arriving:
+            index = first + lowest_bit(arriving)
+            _connect(store_at(stores, index), index, stays)
+            arriving &= arriving - 1
+    for first in firsts(0, stores.size):
+        pack = pack_at(stores, first)
+        event = choose(pack.end > t, pack.end, pack.next_start)
+        in_use, soonest = in_use + choose(pack.end > t, 1, 0), choose(event > t, min(soonest, event), soonest)
+    head.in_use, head.next_event = add_up(0.0, in_use), head.steps
+    for number in range(WIDTH):
+        head.next_event = min(head.next_event, lane(soonest, number))
 
 
 @compiled
-def power_to(store: Record, energy_kwh: float, dt: float) -> float:
-    """The grid power that brings the store to `energy_kwh` in this step, within the charger's limits."""
-    change = (energy_kwh - store.energy * store.keep) / dt
-    charge_kw = min(change / store.efficiency, store.charge_kw)
-    return choose(change > 0, charge_kw, max(change * store.efficiency, -store.discharge_kw))
+def power_to(store: Pack, energy_kwh: Lanes, dt: float) -> Lanes:
+    """The grid power that brings a store, or each of a pack, to `energy_kwh` in this step, within its limits."""
+    change = energy_kwh - store.energy * store.keep
+    # Divisions are most of a fleet's time, so they are left out where they can be. This product is exact.
+    change = change * 4 if dt == 0.25 else change / dt
+    power = max(change * store.efficiency, 0 - store.discharge_kw)
+    if bits(change > 0):
+        power = choose(change > 0, min(change / store.efficiency, store.charge_kw), power)
+    return power
 
 
 @compiled
-def floor_kwh(store: Record, steps_left: int, dt: float) -> float:
+def floor_kwh(pack: Pack, steps_left: Lanes, dt: float) -> Lanes:
     """The least energy from which the promised charge can be reached in `steps_left` steps."""
-    gain = store.charge_kw * store.efficiency * dt
-    if store.keep == 1.0:
-        return max(store.low, store.need - steps_left * gain)
-    kept = store.keep ** float(steps_left)
-    return max(store.low, (store.need - gain * (1 - kept) / (1 - store.keep)) / kept)
+    gain = pack.charge_kw * pack.efficiency * dt
+    least, leaks = pack.need - steps_left * gain, (pack.keep < 1) & (steps_left >= 0)
+    if bits(leaks):
+        kept = pack.keep**steps_left
+        least = choose(leaks, (pack.need - gain * (1 - kept) / (1 - pack.keep)) / kept, least)
+    return max(pack.low, least)
 
 
 @compiled
-def _step_store(store: Record, t: int, dt: float, action: float) -> float:
-    power = clip(action, -1.0, 1.0) * choose(action > 0, store.charge_kw, store.discharge_kw)
-    energy = store.energy * store.keep + dt * choose(power > 0, power * store.efficiency, power / store.efficiency)
-    safe = clip(energy, floor_kwh(store, store.end - t - 1, dt), store.high)
-    store.power = choose(safe == energy, power, power_to(store, safe, dt))
-    store.energy = safe
-    return store.power
+def _step_pack(pack: Pack, here: Lanes, t: int, dt: float, action: Lanes) -> Lanes:
+    power = clip(action, -1.0, 1.0) * choose(action > 0, pack.charge_kw, pack.discharge_kw)
+    stored = power * pack.efficiency
+    if bits(power < 0):
+        stored = choose(power < 0, power / pack.efficiency, stored)
+    energy = pack.energy * pack.keep + dt * stored
+    safe = clip(energy, floor_kwh(pack, pack.end - (t + 1), dt), pack.high)
+    if bits(here & (safe != energy)):
+        power = choose(safe != energy, power_to(pack, safe, dt), power)
+    pack.power, pack.energy = choose(here, power, pack.power), choose(here, safe, pack.energy)
+    return choose(here, power, 0)
 
 
 @compiled
-def step_stores(head: Record, stores: np.ndarray, meter: Record, actions: np.ndarray) -> None:
-    """The stores of one meter. Sums stay in registers until the end, which halves the time of a large fleet."""
-    t, dt = head.t, head.dt
+def step_stores(head: Record, stores: Packed, meter: Record, actions: np.ndarray) -> None:
+    """The stores of one meter."""
+    t, dt, start, stop = head.t, head.dt, meter.own_store, meter.own_store + meter.own_stores
     total = wear = value = 0.0
-    for index in range(len(stores)):
-        store = stores[index]
-        if store.end > t:
-            power = _step_store(store, t, dt, actions[store.action])
-            total += power
-            wear += power * choose(power > 0, store.wear_in, -store.wear_out)
-            value += power * choose(power > 0, store.value_in, store.value_out)
+    for first in firsts(start, stop):
+        pack = pack_at(stores, first)
+        here = (pack.end > t) & among(first, start, stop)
+        if bits(here):
+            power = _step_pack(pack, here, t, dt, read(actions, first))
+            if bits(power != 0):
+                total = add_up(total, power)
+                wear = add_up(wear, power * choose(power > 0, pack.wear_in, 0 - pack.wear_out))
+                value = add_up(value, power * choose(power > 0, pack.value_in, pack.value_out))
     meter.power += total
     pay(head, meter, WEAR, dt * wear)
     pay(head, meter, CAR_ENERGY, -dt * value)
 
 
 @compiled
-def see_store(store: Record, t: int, dt: float, seen: np.ndarray, at: int) -> None:
-    hours, missing, per_kwh = (store.end - t) * dt, store.need - store.energy, 1.0 / store.capacity
-    seen[at] = store.energy * per_kwh
-    seen[at + 1] = missing * per_kwh
-    seen[at + 2] = hours / (hours + 8.0)
-    seen[at + 3] = clip(missing / (hours * store.charge_kw * store.efficiency), -1.0, 1.0)
+def see_stores(head: Record, stores: Packed, seen: np.ndarray) -> None:
+    """`seen` has the entries of `SEEN` for each store, and no more."""
+    if head.in_use == 0:
+        for index in range(len(seen)):
+            seen[index] = 0.0
+        return
+    for first in firsts(0, stores.size):
+        pack = pack_at(stores, first)
+        here, hours = pack.end > head.t, (pack.end - head.t) * head.dt
+        missing, per_kwh = pack.need - pack.energy, 1.0 / pack.capacity
+        urgency = clip(missing / (hours * pack.charge_kw * pack.efficiency), -1.0, 1.0)
+        columns = (
+            choose(here, pack.energy * per_kwh, 0),
+            choose(here, missing * per_kwh, 0),
+            choose(here, hours / (hours + 8.0), 0),
+            choose(here, urgency, 0),
+        )
+        write(seen, len(SEEN) * first, columns)
