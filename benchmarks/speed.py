@@ -146,6 +146,7 @@ def ppo_shares() -> tuple[float, float]:
     torch.set_num_threads(1)
     model = PPO("MlpPolicy", tg.make_sb3_vec("campus", 8), seed=0)
     stock = share_in_environment(lambda: model.learn(16_384))
+    torch.distributions.Distribution.set_default_validate_args(False)  # As `train` does.
     with tempfile.TemporaryDirectory() as folder:
         run = _Run(gym.make(CAMPUS).unwrapped._task.episodes, Path(folder), Setup("campus", ""), None)
         run.validate = lambda last=False: None

@@ -1,5 +1,6 @@
 """Stand-ins against the figures that they are calibrated to."""
 
+import zlib
 from datetime import date
 
 import numpy as np
@@ -7,9 +8,10 @@ import pandas as pd
 import pytest
 
 from tariffgym.data.generators.clock import Clock
-from tariffgym.data.generators.commuters import Commuters, _triangular
+from tariffgym.data.generators.commuters import Commuters
 from tariffgym.data.generators.draw import Draw
 from tariffgym.data.generators.household import HOUSEHOLDS, HotWater, Household, _table
+from tariffgym.data.generators.loops import filtered, joined, pick
 from tariffgym.envs.catalogue import resolve
 
 
@@ -64,6 +66,32 @@ def test_yearly_totals_and_absence():
 
 
 @pytest.mark.parametrize("corners", [(0.2, 0.5, 0.8), (0.1, 0.1, 0.9), (0.0, 0.7, 0.7)])
-def test_arrival_charges_are_numpys_triangular_draws(corners):
-    expected = np.random.default_rng(0).triangular(*corners, 1000)
-    assert _triangular(np.random.default_rng(0).random(1000), *corners) == pytest.approx(expected, abs=1e-15)
+@pytest.mark.parametrize(("arrival", "minutes"), [("07:30-09:30", 121), ("07:30", 1)])
+def test_commuters_are_numpys_own_draws(corners, arrival, minutes):
+    draw = Draw(Clock.between(date(2019, 1, 7), date(2019, 1, 10), "UTC", 1), (5, 2**40))
+    visits = Commuters(arrival=arrival, soc_arrival=corners).sample(draw, "a", 7)
+    rng, midnights = np.random.default_rng([zlib.crc32(b"a cars"), 5, 2**40]), np.tile([0, 1440, 2880], 7)
+    assert visits.start.tolist() == (midnights + 450 + rng.integers(minutes, size=21)).tolist()
+    assert visits.end.tolist() == (midnights + 930 + rng.integers(121, size=21)).tolist()
+    assert visits.soc_arrival == pytest.approx(rng.triangular(*corners, 21), abs=1e-15)
+
+
+def test_an_unfair_draw_is_redrawn_as_numpy_does():
+    # With this many choices, one draw in 4,400 is unfair.
+    choices, halves = np.arange(1_000_000)[None], np.random.PCG64(0).random_raw(30_000).view(np.uint32)
+    picked, used = pick(halves, 0, choices, 50_000)
+    assert used > 50_000
+    assert picked.tolist() == np.random.default_rng(0).integers(1_000_000, size=50_000).tolist()
+
+
+@pytest.mark.parametrize("seed", [(), (0,), (1, 2, 3), (2, 2**62 - 1, 734_000), (2**32 - 1, 2**100)])
+def test_a_labels_stream_is_numpys_for_the_same_seed(seed):
+    draw = Draw(Clock.between(date(2019, 1, 7), date(2019, 1, 8), "UTC", 60), seed)
+    assert draw.rng("x").random(3).tolist() == np.random.default_rng([zlib.crc32(b"x"), *seed]).random(3).tolist()
+
+
+def test_compiled_loops_agree_with_numpy():
+    values, kernel = np.random.default_rng(0).random(50), np.array([3.0, 2.0, 0.5])
+    places = np.linspace(-2, 52, 333)
+    assert filtered(values, kernel) == pytest.approx(np.convolve(values, kernel, "valid"), abs=1e-14)
+    assert joined(values, places) == pytest.approx(np.interp(places, np.arange(50), values), abs=1e-14)

@@ -16,7 +16,7 @@ from tariffgym.model import kernel
 from tariffgym.model.episode import Episode, Episodes
 from tariffgym.model.profiles import GapError
 from tariffgym.model.records import State
-from tariffgym.model.simulator import step_costs
+from tariffgym.model.simulator import step_costs, without_devices
 
 _VALIDATION_EPISODES, _VALIDATION_SEED = 96, 1_000_000
 _VALIDATION_PEAKS, _VALIDATION_STEPS = 240, 750_000
@@ -54,6 +54,8 @@ class TrainingTask(Task):
     def baseline(self, episode: Episode) -> np.ndarray:
         """The rule's costs with no cars and no peak charges: most of an episode's luck, none of the agent's doing."""
         calm = without_cars_and_peaks(with_stock_valued(episode.state))
+        if calm.head["only_cars"]:
+            return step_costs(without_devices(calm))
         return step_costs(calm, kernel.LEVERS, rule_inputs(episode, self.rule)[None])
 
     def initial(self, episode: Episode) -> State:

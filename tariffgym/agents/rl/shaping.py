@@ -3,7 +3,7 @@
 import numpy as np
 
 from tariffgym.model.devices.tank import KWH_PER_LITRE_KELVIN
-from tariffgym.model.records import State
+from tariffgym.model.records import State, copied
 from tariffgym.model.tariffs.blocks import PEAK, TOP_DAYS, charge_at
 
 _SHAVED_SPANS, _STORES_SHAVED_SPANS, _SHAVED_SHARE = 1.6, 1.1, 0.6
@@ -20,6 +20,8 @@ def with_stock_valued(state: State) -> State:
 
     Otherwise emptying a tank looks like a saving until the critic has learned better, and the policy gets there first.
     """
+    if state.head["only_cars"]:
+        return state
     series, meters, head = state.series, state.meters, state.head.copy()
     roots = meters[meters["root"]]
     net = series[roots["net"]]
@@ -60,7 +62,7 @@ def with_peaks_sunk(state: State) -> State:
 
 
 def without_cars_and_peaks(state: State) -> State:
-    stores, blocks = state.stores.copy(), state.blocks.copy()
+    stores, blocks = copied(state.stores), state.blocks.copy()
     stores["next_start"] = -1
     blocks["prices"][np.isin(blocks["kind"], (PEAK, TOP_DAYS))] = 0
     return state._replace(stores=stores, blocks=blocks, stays=state.stays[:0])

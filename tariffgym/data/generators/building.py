@@ -53,7 +53,7 @@ class Building(Generator):
         seen, missed = draw.shared("spells", spells)
         outlook = mean + self.weather_kw * exposure * seen
         noise = wander(draw.rng(f"{site} load"), clock.steps, 0.75 / clock.dt)
-        return Sample(np.maximum(outlook + exposure * (self.weather_kw * missed + self.noise_kw * noise), 0), outlook)
+        return Sample(np.maximum(outlook + exposure * (self.weather_kw * missed + self.noise_kw * noise), 0.0), outlook)
 
 
 class SpaceHeat(Generator):

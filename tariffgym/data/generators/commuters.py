@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from tariffgym.data.generators.draw import Draw
+from tariffgym.data.generators.loops import pick, triangular, wanted_charge
 from tariffgym.params import Fraction, NonNegative, OneOrMore, Params, Positive, minute_of_day, suggestion
 
 MAX_CHARGERS = 50_000
@@ -64,20 +65,6 @@ class _Roster(NamedTuple):
     discharge_kw: np.ndarray
 
 
-def _pick(rng: np.random.Generator, steps: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """For each car and day, any of that day's `steps`."""
-    places = rng.integers(steps.shape[1], size=shape)
-    places += np.arange(0, steps.size, steps.shape[1])
-    return steps.take(places.ravel())
-
-
-def _triangular(uniform: np.ndarray, low: float, likeliest: float, high: float) -> np.ndarray:
-    """What `Generator.triangular` draws, in half its time, as there is no jump to guess for each car."""
-    falling = uniform > (likeliest - low) / (high - low)
-    rise, fall = uniform * ((likeliest - low) * (high - low)), (1 - uniform) * ((high - likeliest) * (high - low))
-    return (low + np.sqrt(rise)) * ~falling + (high - np.sqrt(fall)) * falling
-
-
 Cars = Annotated[
     tuple[Annotated[Car, BeforeValidator(_named_car)], ...],
     Field(min_length=1),
@@ -134,17 +121,20 @@ class Commuters(Params):
         rng, count = draw.rng(f"{site} cars"), chargers if self.vehicles is None else self.vehicles
         roster = draw.clock.memo((self, count, draw.holidays), lambda: self._roster(draw, count))
         shape = (count, len(roster.summer))
-        start, end = (_pick(rng, steps, shape) for steps in (roster.starts, roster.ends))
+        # A word for each stay's two times and one for its charge. Under one draw in a million is unfair and redrawn.
+        stays = count * len(roster.summer)
+        words = rng.bit_generator.random_raw(2 * stays + stays // 1000 + 64)
+        start, used = pick(words.view(np.uint32), 0, roster.starts, count)
+        end, used = pick(words.view(np.uint32), used, roster.ends, count)
 
-        spread = self.soc_arrival[0] < self.soc_arrival[-1]
-        soc = _triangular(rng.random(shape), *self.soc_arrival) if spread else np.full(shape, self.soc_arrival[0])
+        if self.soc_arrival[0] < self.soc_arrival[-1]:
+            soc = triangular(words[(used + 1) // 2 :][:stays], *self.soc_arrival).reshape(shape)
+        else:
+            soc = np.full(shape, self.soc_arrival[0])
         if self.summer_soc_arrival is not None:
             soc[:, roster.summer] = self.summer_soc_arrival
-        if self.soc_required is None:
-            required = np.maximum(soc, np.minimum(0.8, 1.1 - soc))
-        else:
-            required = np.full(shape, self.soc_required)
+        required = wanted_charge(soc.ravel()) if self.soc_required is None else np.full(stays, self.soc_required)
         if self.summer_soc_required is not None:
-            required[:, roster.summer] = self.summer_soc_required
+            required.reshape(shape)[:, roster.summer] = self.summer_soc_required
         powers = roster.charge_kw, roster.discharge_kw
-        return Visits(roster.charger, start, end, roster.capacity_kwh, soc.ravel(), required.ravel(), *powers)
+        return Visits(roster.charger, start, end, roster.capacity_kwh, soc.ravel(), required, *powers)

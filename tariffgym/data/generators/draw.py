@@ -10,6 +10,8 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 
 from tariffgym.data.generators.clock import Clock
+from tariffgym.data.generators.loops import filtered, joined
+from tariffgym.data.generators.seeding import generator
 from tariffgym.data.weather import Weather
 from tariffgym.errors import InputError
 from tariffgym.params import Params
@@ -45,9 +47,10 @@ class Draw:
 
     def rng(self, label: str) -> np.random.Generator:
         """A stream of its own for each label, so that adding a device leaves the others' data as it was."""
-        # NumPy would split the numbers into these words itself, but more slowly than it seeds a generator.
-        words = self.shared("seed", lambda: [word for number in self.seed for word in _words(int(number))])
-        return np.random.Generator(np.random.PCG64(np.array([zlib.crc32(label.encode()), *words], np.uint32)))
+        words = self.shared(
+            "seed", lambda: np.array([word for number in self.seed for word in _words(int(number))], int)
+        )
+        return generator(zlib.crc32(label.encode()), words)
 
     def shared(self, key: Hashable, make: Callable[[], T]) -> T:
         """What several series of one episode have in common."""
@@ -100,10 +103,10 @@ def _fading(memory_steps: float) -> np.ndarray:
 def wander(rng: np.random.Generator, steps: int, memory_steps: float) -> np.ndarray:
     """Stationary first-order autoregressive noise with unit variance and the given correlation time."""
     kernel = _fading(memory_steps)
-    return np.convolve(rng.standard_normal(steps + len(kernel) - 1), kernel, "valid")
+    return filtered(rng.standard_normal(steps + len(kernel) - 1), kernel)
 
 
 def through_days(clock: Clock, daily: np.ndarray) -> np.ndarray:
     """A value for each day, reached at its noon and joined by straight lines."""
     noons = clock.memo("noons", lambda: clock.day + clock.minute / 1440 - 0.5)
-    return np.interp(noons, np.arange(clock.days), daily)
+    return joined(daily, noons)
