@@ -92,7 +92,7 @@ class _Place(types.Type):
         super().__init__(f"Place({record}, {width})")
 
     def field(self, name: str) -> tuple[Any, int]:
-        kind, offset = (self.record.fields or {})[name][:2]
+        kind, offset = dict(self.record.fields or {})[name][:2]
         return types.float64 if kind == np.float64 else types.int32, WIDTH * offset
 
 
@@ -119,7 +119,7 @@ def _reaching(place: _Place) -> Any:
 class _Fields(templates.AttributeTemplate):
     key = _Place
 
-    def generic_resolve(self, place: _Place, name: str) -> Any:
+    def generic_resolve(self, place: _Place, name: str) -> Any:  # type: ignore[override]
         return FLOATS if place.width > 1 else place.field(name)[0]
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import tariffgym as tg
 from tariffgym.agents.forecast.belief import Belief, Forecaster
+from tariffgym.agents.forecast.regression import Regression
 from tariffgym.agents.pso import swarm
 from tariffgym.agents.registry import find_agent
 from tariffgym.baselines.warm import WarmSolver
@@ -145,3 +146,15 @@ def test_tuning_and_fitting_never_read_test_dates(agent):
         actions.append(find_agent(agent).prepare(episodes)(episode := episodes.draw(0, "test")).inputs)
     assert np.array_equal(actions[0][:48], actions[1][:48]) and not np.array_equal(*actions)
     assert np.isfinite(replay(episode.state, actions[1]).cost[0])
+
+
+@pytest.mark.parametrize("by_hour", [True, False])
+def test_weights_follow_the_hour_only_where_it_matters(by_hour):
+    rng, hour = np.random.default_rng(0), np.arange(24 * 200) % 24
+    true = np.where(by_hour & (np.arange(24) >= 12), -1.0, 1.0)
+    x = rng.standard_normal(len(hour))
+    regression = Regression(leads=1, features=1)
+    rows = np.c_[x, true[hour] * x + rng.standard_normal(len(hour))]
+    regression.add(rows[:, None], hour, np.arange(len(hour)) // 168)
+    # An hour's own 200 samples would leave a standard error of 0.07, and all 4,800 one of 0.015.
+    assert np.sqrt(np.mean((regression.weights().ravel() - true) ** 2)) < (0.15 if by_hour else 0.04)

@@ -126,7 +126,7 @@ class Belief:
                         f"the forecast of {source.name} must be {leads} finite numbers, or a row of them for each path"
                     )
                 return values
-        mean, spread = track.forecast(known - 1, leads)
+        (mean,), (spread,) = track.forecasts(np.array([known - 1]), leads)
         errors = self.forecaster.errors[source.name][:, :leads] + caution * (source.role == "load")
         return (mean + spread * errors).clip(track.model.least, 1 if source.role == "occupancy" else np.inf)
 

@@ -1,25 +1,30 @@
 """A linear forecaster for each uncertain series, fitted on training episodes, with sampled error paths.
 
-For each lead it regresses the series on its daily profile, its outlook, its value a day before, and its recent errors.
-Errors are measured against a spread that grows with the expected value, so a cloudy noon says nothing of the night.
+It regresses the series on its daily profile, its outlook, its value a day before, and its recent errors.
+Errors are measured against a spread for the hour and the expected value, so a cloudy noon says nothing of the night.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from tariffgym.agents.forecast.regression import HOURS, Regression
 from tariffgym.model.episode import Episode
 from tariffgym.model.layout import Input
 from tariffgym.model.records import DAY_OFF, YEAR_COS, YEAR_SIN
 
-_ORIGINS = 3000
-_WINDOW_HOURS = (0, 1, 3, 8, 24)
+_ORIGINS, _ORIGINS_AT_ONCE, _PATHS = 36_000, 5_000, 1_500
+_WINDOW_HOURS = (0, 1, 3, 8, 16, 24)
 _FEATURES = 4 + len(_WINDOW_HOURS)
 
 
 def _slots(episode: Episode) -> np.ndarray:
     clock = episode.clock
     return episode.state.series[DAY_OFF].astype(int) * clock.per_day + clock.minute // clock.minutes
+
+
+def _hours(episode: Episode) -> np.ndarray:
+    return episode.state.series[DAY_OFF].astype(int) * 24 + episode.clock.minute // 60
 
 
 def _seasons(episode: Episode) -> np.ndarray:
@@ -39,24 +44,26 @@ class Model:
     """Until it is fitted, it carries the present error forward and lets it fade over a few hours."""
 
     profile: np.ndarray | None
-    spread: tuple[float, float, float]
+    spread: tuple[np.ndarray, float, float]
+    """A constant for each hour of each kind of day, a share of the expected value, and a floor."""
     weights: np.ndarray
     errors: np.ndarray
     least: float = -np.inf
 
 
 class Track:
-    """One series of one episode. What it gives for an origin depends on no later value."""
+    """One series of one episode. What it forecasts from an origin depends on no later value."""
 
     def __init__(self, episode: Episode, source: Input, model: Model) -> None:
         self.model, self.per_day, self.values = model, episode.clock.per_day, episode.state.series[source.row]
+        self.hour = episode.clock.minute // 60
         self.outlook = episode.outlooks.get(source.row)
         self.profile = np.full(episode.steps, self.values[0])
         if model.profile is not None:
             self.profile = np.einsum("tk,tk->t", model.profile[_slots(episode)], _seasons(episode))
         self.expected = self.profile if self.outlook is None else self.outlook
-        constant, slope, floor = model.spread
-        self.spread = np.maximum(constant + slope * self.expected, floor)
+        constants, slope, floor = model.spread
+        self.spread = np.maximum(constants[_hours(episode)] + slope * self.expected, floor)
         self._errors, self._spreads = (np.r_[0, np.cumsum(each)] for each in (self.values - self.expected, self.spread))
 
     def features(self, origins: np.ndarray, leads: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -79,10 +86,14 @@ class Track:
             )
         return expected, spread, x
 
-    def forecast(self, origin: int, leads: int) -> tuple[np.ndarray, np.ndarray]:
-        """The mean of the steps after `origin`, and the spread that `Model.errors` are in units of."""
-        expected, spread, x = (part[0] for part in self.features(np.array([origin]), leads))
-        return expected + spread * np.einsum("lf,lf->l", x, self.model.weights[:leads]), spread
+    def forecasts(self, origins: np.ndarray, leads: int) -> tuple[np.ndarray, np.ndarray]:
+        """The mean of the steps after each origin, and the spread that `Model.errors` are in units of."""
+        expected, spread, x = self.features(origins, leads)
+        return expected + spread * np.einsum("olf,olf->ol", x, self.model.weights[self.hour[origins], :leads]), spread
+
+    def outcomes(self, origins: np.ndarray, leads: int) -> np.ndarray:
+        """For fitting alone: what came after each origin. The episode's last value stands for any later."""
+        return self.values[np.minimum(origins[:, None] + np.arange(1, leads + 1), len(self.values) - 1)]
 
     def repeated(self, known: int, stop: int, days: int, seasonal: bool) -> np.ndarray:
         """The steps from `known` on as a repeat of the last `days`, or of those there are, or of the outlook."""
@@ -108,35 +119,52 @@ def _profile(training: list[Episode], values: np.ndarray) -> np.ndarray:
     return np.linalg.solve(gram + np.diag([1e-9, 1, 1]), moment[..., None])[..., 0]
 
 
+def _spread(hours: np.ndarray, expected: np.ndarray, missed: np.ndarray) -> tuple[np.ndarray, float, float]:
+    def by_hour(values: np.ndarray) -> np.ndarray:
+        return (np.bincount(hours, values, 48) + 1e-6 * values.mean()) / (np.bincount(hours, minlength=48) + 1e-6)
+
+    unusual = expected - by_hour(expected)[hours]
+    slope = max(np.mean(unusual * missed) / (unusual.var() + 1e-12), 0.0)
+    return by_hour(missed - slope * expected), slope, 0.1 * missed.mean() + 1e-9
+
+
 def _find(episode: Episode, name: str) -> Input:
     return next(source for source in episode.template.layout.inputs if source.name == name)
 
 
+def _weights(training: list[Episode], tracks: list[Track], leads: int) -> np.ndarray:
+    """From about one origin for each hour of training."""
+    rng, regression, waiting = np.random.default_rng(0), Regression(leads, _FEATURES), []
+    for episode, track in zip(training, tracks, strict=True):
+        count = min(round(episode.steps * episode.clock.dt), _ORIGINS // len(training), episode.steps)
+        for origins in np.array_split(rng.choice(episode.steps, count, replace=False), count // _ORIGINS_AT_ONCE + 1):
+            expected, spread, x = track.features(origins, leads)
+            rows = np.concatenate([x, ((track.outcomes(origins, leads) - expected) / spread)[..., None]], axis=-1)
+            rows[origins[:, None] + np.arange(1, leads + 1) >= episode.steps] = 0
+            waiting.append((rows, track.hour[origins], episode.clock.day_of_year[origins] // 7))
+            if track is tracks[-1] or sum(len(each[0]) for each in waiting) >= _ORIGINS_AT_ONCE:
+                regression.add(*map(np.concatenate, zip(*waiting, strict=True)))
+                waiting.clear()
+    return regression.weights()
+
+
 def fit(training: list[Episode], name: str, leads: int, dt: float) -> Model:
-    weights = np.zeros((leads, _FEATURES))
-    weights[:, 4] = np.exp(-np.arange(1, leads + 1) * dt / 3)
-    model = Model(None, (1.0, 0.0, 1.0), weights, np.zeros((1, leads)))
+    weights = np.zeros((HOURS, leads, _FEATURES))
+    weights[..., 4] = np.exp(-np.arange(1, leads + 1) * dt / 3)
+    model = Model(None, (np.ones(48), 0.0, 1.0), weights, np.zeros((1, leads)))
     if not training:
         return model
     values = np.concatenate([episode.state.series[_find(episode, name).row] for episode in training])
     model.profile, model.least = _profile(training, values), 0.0 if values.min() >= 0 else -np.inf
     expected = np.concatenate([Track(episode, _find(episode, name), model).expected for episode in training])
-    missed = np.abs(values - expected)
-    slope = max(np.cov(expected, missed)[0, 1] / (expected.var() + 1e-12), 0.0)
-    model.spread = missed.mean() - slope * expected.mean(), slope, 0.1 * missed.mean() + 1e-9
-
+    model.spread = _spread(np.concatenate([_hours(e) for e in training]), expected, np.abs(values - expected))
+    tracks = [Track(episode, _find(episode, name), model) for episode in training]
+    model.weights = _weights(training, tracks, leads)
     # The same origins for every series, so that a sampled path keeps their errors together.
-    rng, xs, ys = np.random.default_rng(0), [], []
-    for episode in training:
-        track = Track(episode, _find(episode, name), model)
-        origins = rng.integers(max(episode.steps - leads, 1), size=_ORIGINS // len(training))
-        expected, spread, x = track.features(origins, leads)
-        xs.append(x)
-        ys.append(
-            (track.values[np.minimum(origins[:, None] + np.arange(1, leads + 1), episode.steps - 1)] - expected)
-            / spread
-        )
-    x, y = np.concatenate(xs).transpose(1, 0, 2), np.concatenate(ys).T[..., None]
-    model.weights = np.linalg.solve(x.mT @ x + 10 * np.eye(_FEATURES), x.mT @ y)[..., 0]
-    model.errors = (y - x @ model.weights[..., None])[..., 0].T.astype(np.float32)
+    rng, errors = np.random.default_rng(0), []
+    for episode, track in zip(training, tracks, strict=True):
+        origins = rng.integers(max(episode.steps - leads, 1), size=_PATHS // len(training))
+        mean, spread = track.forecasts(origins, leads)
+        errors.append((track.outcomes(origins, leads) - mean) / spread)
+    model.errors = np.concatenate(errors, dtype=np.float32)
     return model
