@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -25,13 +26,20 @@ def tariffgym(*arguments: Any) -> dict[str, Any]:
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout)
 
 
-def trained(preset: str, runs: Path) -> dict[Path, dict[str, Any]]:
-    """Each seed's folder and record."""
-    folders = [runs / f"{preset}-{seed}" for seed in SEEDS]
-    for seed, folder in enumerate(folders):
-        if not (folder / "run.json").exists():
-            tariffgym("train", preset, "--seed", seed, "--out", folder)
-    return {folder: json.loads((folder / "run.json").read_text()) for folder in folders}
+def folders(preset: str, runs: Path) -> list[Path]:
+    return [runs / f"{preset}-{seed}" for seed in SEEDS]
+
+
+def train_missing(presets: list[str], runs: Path, jobs: int) -> None:
+    with ThreadPoolExecutor(jobs) as pool:
+        started = [
+            pool.submit(tariffgym, "train", preset, "--seed", seed, "--out", folder)
+            for preset in presets
+            for seed, folder in zip(SEEDS, folders(preset, runs), strict=True)
+            if not (folder / "run.json").exists()
+        ]
+    for each in started:
+        each.result()
 
 
 def table(preset: str, agents: list[str], runs: dict[Path, dict[str, Any]], episodes: int, jobs: int) -> str:
@@ -55,6 +63,11 @@ def table(preset: str, agents: list[str], runs: dict[Path, dict[str, Any]], epis
         f"{part} {value:,.2f}" for part, value in best["regret_by_part"].items() if abs(value) > 0.05 * best["regret"]
     )
     lines.append(f"\nPPO's three seeds score {scores}, after at most {minutes:.1f} minutes each.")
+    lines += [
+        f"`{agent}` fell back to the rule after {failed} failed solve(s)."
+        for agent in agents
+        if (failed := summary[agent]["failed_solves"])
+    ]
     return "\n".join([*lines, f"The regret of `{best['agent']}`, the best online agent, by part: {parts}.\n"])
 
 
@@ -69,8 +82,9 @@ def main() -> None:
         "--ship", action="store_true", help="make each preset's best seed on validation the shipped ppo"
     )
     given = parser.parse_args()
+    train_missing(given.presets, given.runs, given.jobs)
     for preset in given.presets:
-        runs = trained(preset, given.runs)
+        runs = {folder: json.loads((folder / "run.json").read_text()) for folder in folders(preset, given.runs)}
         if given.ship:
             shutil.copy(max(runs, key=lambda folder: runs[folder]["saving"]) / POLICY_FILE, SHIPPED / f"{preset}.npz")
         agents = given.agents.split(",") if given.agents else [*AGENTS, *["sequential"] * (preset in POOLED)]

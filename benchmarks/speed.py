@@ -137,7 +137,8 @@ def share_in_environment(learn: Callable[[], Any]) -> float:
         BatchVecEnv.step_wait = step_wait
 
 
-def ppo_shares() -> tuple[float, float]:
+def ppo_shares() -> Iterator[tuple[str, float]]:
+    """On the campus with 100 cars."""
     import torch
     from stable_baselines3 import PPO
 
@@ -145,12 +146,15 @@ def ppo_shares() -> tuple[float, float]:
 
     torch.set_num_threads(1)
     model = PPO("MlpPolicy", tg.make_sb3_vec("campus", 8), seed=0)
-    stock = share_in_environment(lambda: model.learn(16_384))
+    yield "Stable-Baselines3's PPO defaults", share_in_environment(partial(model.learn, 16_384))
     torch.distributions.Distribution.set_default_validate_args(False)  # As `train` does.
-    with tempfile.TemporaryDirectory() as folder:
-        run = _Run(gym.make(CAMPUS).unwrapped._task.episodes, Path(folder), Setup("campus", ""), None)
-        run.validate = lambda last=False: None
-        return stock, share_in_environment(lambda: run.learn(200_000, 600, print))
+    for control, steps in (("devices", 130_000), ("meter", 520_000)):
+        with tempfile.TemporaryDirectory() as folder:
+            episodes = gym.make(CAMPUS).unwrapped._task.episodes
+            run = _Run(episodes, Path(folder), Setup("campus", "", control=control), None)
+            run.validate = lambda last=False: None
+            share = share_in_environment(partial(run.learn, steps, 600, print))
+            yield f"`tariffgym train campus --control {control}`", share
 
 
 def targets(peer: str) -> None:
@@ -169,7 +173,7 @@ def targets(peer: str) -> None:
     print(f"| `solve`, 400 cars | 20 × the reference | {plain['seconds'] / fast['seconds']:.0f} × | {figures} |")
     result = f"{large['seconds'] / fast['seconds']:.1f} ×, {large['megabytes'] / 1024:.2f} GB"
     print(f"| `solve`, 4,000 cars | 12 × the time of 400, 2 GB | {result} | {large['seconds']:.1f} s |")
-    for name, share in zip(("Stable-Baselines3's PPO defaults", "`tariffgym train campus`"), ppo_shares(), strict=True):
+    for name, share in ppo_shares():
         print(f"| Time in the environment, {name} | under 15% | {share:.1%} | |")
     start = statistics.median(
         seconds(lambda: subprocess.run([sys.executable, "-c", FIRST_STEP], check=True)) for _ in range(3)

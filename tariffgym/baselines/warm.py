@@ -39,6 +39,10 @@ class WarmSolver:
     def _run(self) -> np.ndarray | None:
         highs, matrix = self.highs, self.matrix
         highs.run()
+        if self.relaxed and not is_optimal(highs):
+            # Rarely, a basis from another program leads the simplex method astray.
+            highs.clearSolver()
+            highs.run()
         info = highs.getInfo()
         self.iterations += info.simplex_iteration_count
         if not (

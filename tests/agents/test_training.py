@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -68,6 +69,30 @@ def test_an_interrupted_run_resumes(tmp_path, capsys, monkeypatch):
     (tmp_path / "run.json").write_text(json.dumps(before | {"saving": 1e9}))
     after = train(capsys, "--out", tmp_path, "--steps", 30_000, "--resume")
     assert 30_000 <= after["steps"] < 60_000 and before["saving"] <= after["saving"] < 1e9
+
+
+def test_a_run_that_names_no_width_resumes_with_its_64_units(tmp_path, capsys, monkeypatch):
+    training = pytest.importorskip("tariffgym.agents.rl.training")
+    usual = training.temper
+    with monkeypatch.context() as patch:
+        patch.setattr(training, "temper", lambda state: replace(usual(state), width=64))
+        train(capsys, "--out", tmp_path, "--steps", 1000, "--minutes", 0.001)
+    run = json.loads((tmp_path / "run.json").read_text())
+    del run["width"]
+    (tmp_path / "run.json").write_text(json.dumps(run | {"saving": None}))
+    train(capsys, "--out", tmp_path, "--minutes", 0.001, "--resume")
+    assert [len(bias) for _, bias in tg.load_policy(tmp_path).layers] == [64, 64, 3]
+
+
+@pytest.mark.parametrize("algo", ["sac", "td3"])
+def test_an_off_policy_actor_waits_for_its_critic(tmp_path, algo):
+    training = pytest.importorskip("tariffgym.agents.rl.training")
+    episodes = gym.make("tariffgym/Home-v0", episode="day", step="1h", end="2018-01-05").unwrapped._task.episodes
+    run = training._Run(episodes, tmp_path, training.Setup("home", "", algo), None)
+    first, moved = training.as_arrays(run.model)[0][0], []
+    run.validate = lambda last=False: moved.append(not np.array_equal(training.as_arrays(run.model)[0][0], first))
+    run.learn(1280, 1e9, print)
+    assert moved[:3] == [False] * 3 and moved[-1]
 
 
 def test_copies_of_an_episode_stay_together_and_act_apart():

@@ -13,7 +13,9 @@ from tariffgym.model.episode import Episode
 from tariffgym.model.layout import Input
 from tariffgym.model.records import DAY_OFF, YEAR_COS, YEAR_SIN
 
-_ORIGINS, _ORIGINS_AT_ONCE, _PATHS = 36_000, 5_000, 1_500
+_ROWS, _ROWS_AT_ONCE = 3_500_000, 500_000
+"""Bounds on the time and the memory of a fit. A row is one lead from one origin."""
+_PATHS = 1500
 _WINDOW_HOURS = (0, 1, 3, 8, 16, 24)
 _FEATURES = 4 + len(_WINDOW_HOURS)
 
@@ -124,7 +126,7 @@ def _spread(hours: np.ndarray, expected: np.ndarray, missed: np.ndarray) -> tupl
         return (np.bincount(hours, values, 48) + 1e-6 * values.mean()) / (np.bincount(hours, minlength=48) + 1e-6)
 
     unusual = expected - by_hour(expected)[hours]
-    slope = max(np.mean(unusual * missed) / (unusual.var() + 1e-12), 0.0)
+    slope = max(np.mean(unusual * missed) / (unusual.var() + 1e-4 * expected.var() + 1e-12), 0.0)
     return by_hour(missed - slope * expected), slope, 0.1 * missed.mean() + 1e-9
 
 
@@ -136,13 +138,14 @@ def _weights(training: list[Episode], tracks: list[Track], leads: int) -> np.nda
     """From about one origin for each hour of training."""
     rng, regression, waiting = np.random.default_rng(0), Regression(leads, _FEATURES), []
     for episode, track in zip(training, tracks, strict=True):
-        count = min(round(episode.steps * episode.clock.dt), _ORIGINS // len(training), episode.steps)
-        for origins in np.array_split(rng.choice(episode.steps, count, replace=False), count // _ORIGINS_AT_ONCE + 1):
+        count = min(round(episode.steps * episode.clock.dt), _ROWS // leads // len(training) + 1, episode.steps)
+        chosen = rng.choice(episode.steps, count, replace=False)
+        for origins in np.array_split(chosen, count * leads // _ROWS_AT_ONCE + 1):
             expected, spread, x = track.features(origins, leads)
             rows = np.concatenate([x, ((track.outcomes(origins, leads) - expected) / spread)[..., None]], axis=-1)
             rows[origins[:, None] + np.arange(1, leads + 1) >= episode.steps] = 0
             waiting.append((rows, track.hour[origins], episode.clock.day_of_year[origins] // 7))
-            if track is tracks[-1] or sum(len(each[0]) for each in waiting) >= _ORIGINS_AT_ONCE:
+            if track is tracks[-1] or sum(len(each[0]) for each in waiting) * leads >= _ROWS_AT_ONCE:
                 regression.add(*map(np.concatenate, zip(*waiting, strict=True)))
                 waiting.clear()
     return regression.weights()

@@ -1,5 +1,6 @@
 """Tuned settings of each algorithm, and the way from its network to plain arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +14,16 @@ from tariffgym.agents.policy import Layers
 from tariffgym.agents.rl.shaping import plans_only_stores
 from tariffgym.model.records import State
 
+NARROW = 64
+"""Also the width of a run whose run.json names none."""
+
 
 @dataclass(frozen=True)
 class Temper:
     """`noise` is the deviation of the first actions, `discount` is for an hour, and `speed` scales the learning rate.
 
-    `minibatch` and `gae_lambda` are PPO's.
+    `minibatch`, `gae_lambda` and the `width` of the hidden layers are PPO's. `actor_speed` is SAC's and TD3's: their
+    actor's learning rate as a share of their critic's.
     """
 
     noise: float
@@ -27,19 +32,23 @@ class Temper:
     minibatch: int
     gae_lambda: float
     steps: int
+    width: int = NARROW
+    actor_speed: float = 0.1
 
 
 def temper(state: State) -> Temper:
     """What suits a scenario, from its declared devices and charges."""
     if not state.meters["peaked"].any():
         # Noise on a level is not harmless here: it keeps tanks warm, and the policy would learn to lean on it.
-        return Temper(noise=0.05, discount=0.99, speed=1.0, minibatch=1024, gae_lambda=0.95, steps=2_000_000)
+        return Temper(
+            noise=0.05, discount=0.99, speed=1.0, minibatch=1024, gae_lambda=0.95, steps=2_000_000, actor_speed=0.01
+        )
     if not plans_only_stores(state):
         return Temper(noise=0.1, discount=0.98, speed=0.7, minibatch=2048, gae_lambda=0.95, steps=2_000_000)
     # With only stores to plan, the critic can judge an action better than the peak that follows, which is mostly luck.
     if not state.head["only_cars"]:
         return Temper(noise=0.1, discount=0.98, speed=0.7, minibatch=2048, gae_lambda=0.3, steps=2_000_000)
-    return Temper(noise=0.14, discount=0.98, speed=1.0, minibatch=2048, gae_lambda=0.3, steps=10_000_000)
+    return Temper(noise=0.14, discount=0.98, speed=1.0, minibatch=2048, gae_lambda=0.3, steps=12_000_000, width=128)
 
 
 @dataclass(frozen=True)
@@ -57,11 +66,13 @@ class Recipe:
 
 RECIPES = {
     "ppo": Recipe(PPO, 256, 4, 1.0, 1e-3, "tanh", "clip"),
-    "sac": Recipe(SAC, 32, 1, 0.1, 3e-4, "relu", "tanh"),
-    "td3": Recipe(TD3, 32, 1, 0.1, 3e-4, "relu", "tanh"),
+    "sac": Recipe(SAC, 32, 1, 0.1, 1e-3, "relu", "tanh"),
+    "td3": Recipe(TD3, 32, 1, 0.1, 1e-3, "relu", "tanh"),
 }
 _LAST_NOISE = 0.35
 """As a share of the first."""
+_CRITIC_FIRST = 0.15
+"""The share of a run for which the actor of SAC or TD3 waits."""
 
 
 class ComparingBuffer(RolloutBuffer):
@@ -80,7 +91,7 @@ class ComparingBuffer(RolloutBuffer):
 def settings(algo: str, actions: int, gamma: float, temper: Temper) -> dict[str, Any]:
     noise = temper.noise
     if algo == "ppo":
-        network = {"net_arch": {"pi": [64, 64], "vf": [64, 64]}, "log_std_init": float(np.log(noise))}
+        network = {"net_arch": [temper.width] * 2, "log_std_init": float(np.log(noise))}
         return {
             "n_steps": 128,
             "batch_size": temper.minibatch,
@@ -94,7 +105,7 @@ def settings(algo: str, actions: int, gamma: float, temper: Temper) -> dict[str,
     common = {"gamma": min(gamma, 0.99), "buffer_size": 400_000, "learning_starts": 0, "gradient_steps": 2}
     common |= {"policy_kwargs": {"net_arch": [128, 128]}}  # type: ignore[dict-item]
     if algo == "sac":
-        return common | {"ent_coef": "auto_0.01", "target_entropy": actions * float(np.log(noise * 2))}
+        return common | {"ent_coef": "auto_0.0005", "target_entropy": actions * float(np.log(noise * 4))}
     explore = NormalActionNoise(np.zeros(actions), np.full(actions, noise))
     return common | {"action_noise": explore, "target_policy_noise": noise / 2, "target_noise_clip": noise}
 
@@ -125,6 +136,17 @@ def calm(model: Any, noise: float, share_done: float) -> None:
     """Lower PPO's noise as a run goes on. Noise ratchets a peak up, and a learned deviation falls too slowly."""
     if isinstance(model, PPO):
         model.policy.log_std.requires_grad_(False).fill_(np.log(noise * _LAST_NOISE ** min(share_done, 1)))
+
+
+def hold_back(model: Any, speed: float, share_done: Callable[[], float]) -> None:
+    """A new critic would lead an off-policy actor far from a good start. So the actor waits, and then goes slowly."""
+
+    def slow_down(optimiser: Any, *_: Any) -> None:
+        for group in optimiser.param_groups:
+            group["lr"] = model.lr_schedule(0) * speed * (share_done() > _CRITIC_FIRST)
+
+    if not isinstance(model, PPO):
+        model.actor.optimizer.register_step_pre_hook(slow_down)
 
 
 def synchronise(model: Any) -> None:

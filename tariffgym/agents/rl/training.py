@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from stable_baselines3.common.logger import configure
 from tariffgym.agents.policy import POLICY_FILE, Policy, load_policy
 from tariffgym.agents.rl.imitation import imitate
 from tariffgym.agents.rl.problem import Scaled, TrainingTask, measure_scales
-from tariffgym.agents.rl.recipes import RECIPES, as_arrays, blended, calm, settings, start_at, temper
+from tariffgym.agents.rl.recipes import NARROW, RECIPES, as_arrays, blended, calm, hold_back, settings, start_at, temper
 from tariffgym.envs.sb3 import BatchVecEnv
 from tariffgym.envs.task import Task
 from tariffgym.errors import InputError
@@ -74,6 +74,8 @@ class _Run(BaseCallback):
         self.minutes = template.clock.minutes
         self.hold = 60 // self.minutes if setup.control == "meter" else 1
         self.temper = temper(template.state)
+        if earlier:
+            self.temper = replace(self.temper, width=earlier.get("width", NARROW))
         noise, gamma = self.temper.noise, self.temper.discount ** (self.hold * template.clock.dt)
         batch = BatchVecEnv(task, self.recipe.environments, self.hold, skip_idle=True, copies=self.recipe.copies)
         batch.seed(setup.seed * self.recipe.environments)
@@ -86,6 +88,7 @@ class _Run(BaseCallback):
             "format": FORMAT,
             "setup": asdict(setup),
             "scales": scales,
+            "width": self.temper.width,
             "steps": 0,
             "saving": None,
         }
@@ -102,6 +105,7 @@ class _Run(BaseCallback):
         self.validated = self.share_done()
         rate = self.recipe.learning_rate * self.temper.speed
         self.model.lr_schedule = lambda _: rate * max(1 - self.share_done(), 0.05)
+        hold_back(self.model, self.temper.actor_speed, self.share_done)
         self.layers = as_arrays(self.model)
         if self.record["saving"] is not None and (self.folder / POLICY_FILE).exists():
             # A run begun with another release may have been validated on other episodes.
