@@ -76,11 +76,11 @@ def test_a_run_that_names_no_width_resumes_with_its_64_units(tmp_path, capsys, m
     usual = training.temper
     with monkeypatch.context() as patch:
         patch.setattr(training, "temper", lambda state: replace(usual(state), width=64))
-        train(capsys, "--out", tmp_path, "--steps", 1000, "--minutes", 0.001)
+        train(capsys, "--out", tmp_path, "--steps", 1)
     run = json.loads((tmp_path / "run.json").read_text())
     del run["width"]
     (tmp_path / "run.json").write_text(json.dumps(run | {"saving": None}))
-    train(capsys, "--out", tmp_path, "--minutes", 0.001, "--resume")
+    train(capsys, "--out", tmp_path, "--steps", 1, "--resume")
     assert [len(bias) for _, bias in tg.load_policy(tmp_path).layers] == [64, 64, 3]
 
 
