@@ -1,23 +1,24 @@
 """The rows that a root meter's operator observes, and their scales. All come from declared sizes and the past."""
 
 import numpy as np
-from numba import njit
 
+from tariffgym.data.generators.loops import loop
 from tariffgym.model.devices.sources import PV
 from tariffgym.model.records import State
 from tariffgym.model.tariffs.blocks import PEAK, TOP_DAYS
 
 
-@njit(cache=True)
+@loop
 def _ahead_max(values: np.ndarray, steps: int) -> np.ndarray:
     """The largest of each value and those after it, `steps` in all."""
     result, spare, width = values.copy(), values.copy(), 1
     while width < min(steps, len(values)):
-        shift = min(width, steps - width, len(values))
+        shift = min(width, steps - width)
         later = result[shift:]
         for index in range(len(later)):
             spare[index] = result[index] if result[index] > later[index] else later[index]
-        spare[len(later) :] = result[len(later) :]
+        for index in range(len(later), len(values)):
+            spare[index] = result[index]
         result, spare, width = spare, result, width + shift
     return result
 

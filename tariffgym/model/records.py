@@ -117,7 +117,8 @@ def raw(array: np.ndarray) -> np.ndarray:
 
 
 def copied(records: np.ndarray) -> np.ndarray:
-    return np.ndarray(records.shape, records.dtype, bytearray(records.tobytes()))
+    plain = np.ndarray(records.nbytes, np.uint8, np.ascontiguousarray(records))
+    return np.ndarray(records.shape, records.dtype, plain.copy())
 
 
 @compiled

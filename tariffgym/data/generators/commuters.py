@@ -113,17 +113,17 @@ class Commuters(Params):
         sizes = np.array([(car.capacity_kwh, car.charger_kw, car.discharge_kw) for car in self.vehicle], dtype=float)
         sizes[:, 2] = np.where(np.isnan(sizes[:, 2]), sizes[:, 1], sizes[:, 2])
         month, charger = clock.month[noons[days]], np.repeat(np.arange(count, dtype=np.int32), len(days))
-        return _Roster(
-            starts, ends, (month >= 4) & (month <= 9), charger, *np.repeat(sizes[model].T, len(days), axis=1)
-        )
+        # With one model of car, a reset need not read the same three numbers from memory for every stay.
+        by_stay = sizes.T if len(sizes) == 1 else np.repeat(sizes[model].T, len(days), axis=1)
+        return _Roster(starts, ends, (month >= 4) & (month <= 9), charger, *np.broadcast_to(by_stay, (3, len(charger))))
 
     def sample(self, draw: Draw, site: str, chargers: int) -> Visits:
-        rng, count = draw.rng(f"{site} cars"), chargers if self.vehicles is None else self.vehicles
+        count = chargers if self.vehicles is None else self.vehicles
         roster = draw.clock.memo((self, count, draw.holidays), lambda: self._roster(draw, count))
         shape = (count, len(roster.summer))
         # A word for each stay's two times and one for its charge. Under one draw in a million is unfair and redrawn.
         stays = count * len(roster.summer)
-        words = rng.bit_generator.random_raw(2 * stays + stays // 1000 + 64)
+        words = draw.raw(f"{site} cars", 2 * stays + stays // 1000 + 64)
         start, used = pick(words.view(np.uint32), 0, roster.starts, count)
         end, used = pick(words.view(np.uint32), used, roster.ends, count)
 

@@ -4,14 +4,14 @@ import zlib
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from tariffgym.data.generators.clock import Clock
 from tariffgym.data.generators.loops import filtered, joined
-from tariffgym.data.generators.seeding import generator
+from tariffgym.data.generators.seeding import generator, raw_words
 from tariffgym.data.weather import Weather
 from tariffgym.errors import InputError
 from tariffgym.params import Params
@@ -31,7 +31,9 @@ class Sample(NamedTuple):
 def _words(number: int) -> list[int]:
     if number < 0:
         raise InputError(f"a seed cannot be negative, but it is {number}")
-    return [number >> shift & 0xFFFFFFFF for shift in range(0, max(number.bit_length(), 1), 32)]
+    if number < 2**32:
+        return [number]
+    return [number >> shift & 0xFFFFFFFF for shift in range(0, number.bit_length(), 32)]
 
 
 @dataclass
@@ -47,10 +49,16 @@ class Draw:
 
     def rng(self, label: str) -> np.random.Generator:
         """A stream of its own for each label, so that adding a device leaves the others' data as it was."""
-        words = self.shared(
-            "seed", lambda: np.array([word for number in self.seed for word in _words(int(number))], int)
-        )
-        return generator(zlib.crc32(label.encode()), words)
+        return generator(zlib.crc32(label.encode()), self._seed_words)
+
+    def raw(self, label: str, count: int) -> np.ndarray:
+        """The first 64-bit words of that stream."""
+        raw_words(zlib.crc32(label.encode()), self._seed_words, out := np.empty(count, np.uint64))
+        return out
+
+    @cached_property
+    def _seed_words(self) -> np.ndarray:
+        return np.array([word for number in self.seed for word in _words(int(number))], int)
 
     def shared(self, key: Hashable, make: Callable[[], T]) -> T:
         """What several series of one episode have in common."""

@@ -10,29 +10,28 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-_loop: Callable[[Any], Any] = njit(cache=True, nogil=True, error_model="numpy")
+loop: Callable[[Any], Any] = njit(cache=True, nogil=True, error_model="numpy")
 
 
-@_loop
-def pick(halves: np.ndarray, at: int, choices: np.ndarray, rounds: int) -> tuple[np.ndarray, int]:
+@loop
+def pick(halves: np.ndarray, at: int, choices: np.ndarray, rounds: int) -> tuple[np.ndarray, Any]:
     """One of each row of `choices`, `rounds` times over, as `Generator.integers` would choose by Lemire's method.
 
     It uses the words' `halves` from `at` on, and also returns where it stopped.
     """
-    rows, width = choices.shape
-    picked, unfair = np.empty((rounds, rows), choices.dtype), np.uint32(2**32 % width)
+    # Unsigned indices spare the test for a negative one.
+    rows, width, place = len(choices), np.uint64(choices.shape[1]), np.uint64(at)
+    picked, unfair = np.empty((rounds, rows), choices.dtype), np.uint32(2**32 % choices.shape[1])
     for number in range(rounds):
         for row in range(rows):
-            product = np.uint64(halves[at]) * np.uint64(width)
-            while np.uint32(product) < unfair:
-                at += 1
-                product = np.uint64(halves[at]) * np.uint64(width)
-            picked[number, row] = choices[row, product >> np.uint64(32)]
-            at += width > 1
-    return picked.ravel(), at
+            while np.uint32(halves[place] * width) < unfair:
+                place += np.uint64(1)
+            picked[number, row] = choices[row, halves[place] * width >> np.uint64(32)]
+            place += np.uint64(width > 1)
+    return picked.ravel(), np.int64(place)
 
 
-@_loop
+@loop
 def triangular(words: np.ndarray, low: float, likeliest: float, high: float) -> np.ndarray:
     drawn = np.empty(len(words))
     for index in range(len(words)):
@@ -44,18 +43,19 @@ def triangular(words: np.ndarray, low: float, likeliest: float, high: float) -> 
     return drawn
 
 
-@_loop
+@loop
 def joined(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     """`np.interp` for values at 0, 1, 2 and so on."""
-    between, last = np.empty(len(places)), len(values) - 1
+    between, rises = np.empty(len(places)), np.zeros(len(values))
+    rises[:-1] = values[1:] - values[:-1]
     for index in range(len(places)):
-        place = min(max(places[index], 0.0), last)
-        before = int(place)
-        between[index] = (values[min(before + 1, last)] - values[before]) * (place - before) + values[before]
+        place = places[index] if places[index] > 0 else 0.0
+        before = np.uint64(min(int(place), len(values) - 1))
+        between[index] = rises[before] * (place - np.int64(before)) + values[before]
     return between
 
 
-@_loop
+@loop
 def filtered(values: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     """A convolution where the kernel fits whole. Unlike `np.convolve`, it rounds alike on every processor."""
     result = np.zeros(len(values) - len(kernel) + 1)
@@ -66,7 +66,10 @@ def filtered(values: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     return result
 
 
-@_loop
+@loop
 def wanted_charge(soc: np.ndarray) -> np.ndarray:
     """Tanguy et al.'s, for cars that arrive with `soc`."""
-    return np.maximum(soc, np.minimum(0.8, 1.1 - soc))
+    wanted = np.empty(len(soc))
+    for index in range(len(soc)):
+        wanted[index] = max(soc[index], min(0.8, 1.1 - soc[index]))
+    return wanted

@@ -6,10 +6,13 @@ The hash is that of `np.random.SeedSequence`, which NumPy promises to keep: M. E
 from typing import Any
 
 import numpy as np
-from numba import njit
+from llvmlite import ir
+from numba import extending, njit, types
+from numba.core import cgutils
 from numpy.random.bit_generator import ISeedSequence
 
 _WORD, _POOL = 0xFFFFFFFF, 4
+_MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
 
 
 @njit(inline="always")
@@ -53,3 +56,37 @@ class _Seed(ISeedSequence):
 def generator(label: int, words: np.ndarray) -> np.random.Generator:
     """It draws what `np.random.default_rng([label, *words])` does."""
     return np.random.Generator(np.random.PCG64(_Seed(_state(label, words))))  # type: ignore[arg-type]
+
+
+@extending.intrinsic  # type: ignore[untyped-decorator]
+def _run_pcg64(typing: Any, state: Any, out: Any) -> Any:
+    """Fill `out` with PCG64's first words. It takes 128-bit numbers, which Numba lacks."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wide, word = ir.IntType(128), ir.IntType(64)
+        given, filled = (
+            context.make_array(kind)(context, builder, x) for kind, x in zip((state, out), values, strict=True)
+        )
+        parts = [builder.zext(builder.load(builder.gep(given.data, [word(n)])), wide) for n in range(4)]
+        seed, stream = (builder.or_(builder.shl(parts[n], wide(64)), parts[n + 1]) for n in (0, 2))
+        increment = builder.or_(builder.shl(stream, wide(1)), wide(1))
+
+        def after(value: Any) -> Any:
+            return builder.add(builder.mul(value, wide(_MULTIPLIER)), increment)
+
+        now = cgutils.alloca_once_value(builder, after(builder.add(increment, seed)))
+        with cgutils.for_range(builder, filled.nitems) as loop:
+            builder.store(value := after(builder.load(now)), now)
+            high = builder.trunc(builder.lshr(value, wide(64)), word)
+            folded, turn = builder.xor(high, builder.trunc(value, word)), builder.lshr(high, word(58))
+            left = builder.shl(folded, builder.and_(builder.neg(turn), word(63)))
+            builder.store(builder.or_(builder.lshr(folded, turn), left), builder.gep(filled.data, [loop.index]))
+        return context.get_dummy_value()
+
+    return types.none(state, out), generate
+
+
+@njit(cache=True)
+def raw_words(label: int, words: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` as `generator(label, words).bit_generator.random_raw` would, in half its time."""
+    _run_pcg64(_state(label, words), out)

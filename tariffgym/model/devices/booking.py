@@ -6,7 +6,13 @@ from functools import cache
 import numpy as np
 from numba import njit
 
-from tariffgym.model.records import OPTIONS, sources_hash
+from tariffgym.model.records import OPTIONS, compiled, sources_hash
+
+
+@compiled
+def _less(first: float, second: float) -> float:
+    """`min` in one instruction. It gives `second` if `first` is NaN."""
+    return first if first < second else second
 
 
 @cache
@@ -34,25 +40,27 @@ def booking() -> Callable[..., tuple[int, int]]:
         keep: float,
     ) -> tuple[int, int]:
         version  # noqa: B018
-        kept = impossible = 0
+        # An unsigned index spares the test for a negative one.
+        kept, impossible = np.uint64(0), 0
         for n in range(len(start)):
-            stay, steps = stays[kept], max(end[n] - start[n], 0)
-            energy, wanted = capacity[n] * soc_arrival[n], capacity[n] * soc_required[n]
-            # `min` keeps its first argument against a NaN, which stands for the charger's own power.
-            power_kw, high = min(most_kw, charge_kw[n]), max(capacity[n] * soc_max, energy)
+            store, first, stop, size = first_store + charger[n], start[n], end[n], capacity[n]
+            steps, energy, wanted = max(stop - first, 0), size * soc_arrival[n], size * soc_required[n]
+            # A NaN stands for the charger's own power.
+            power_kw, out_kw = _less(charge_kw[n], most_kw), _less(discharge_kw[n], most_out_kw)
             reachable = energy + power_kw * kwh_per_kw * steps
             if keep < 1:
                 left = keep ** float(steps)
                 reachable = energy * left + power_kw * kwh_per_kw * (1 - left) / (1 - keep)
-            stay.store, stay.start, stay.end = first_store + charger[n], start[n], end[n]
-            stay.capacity, stay.energy, stay.need = capacity[n], energy, min(wanted, high, reachable)
-            stay.low, stay.high = min(capacity[n] * soc_min, energy), high
-            stay.charge_kw, stay.discharge_kw = power_kw, min(most_out_kw, discharge_kw[n])
-            if wanted - stay.need > 1e-9:
-                short[impossible] = wanted - stay.need
+            high = size * soc_max if size * soc_max > energy else energy
+            low, need = _less(size * soc_min, energy), _less(_less(wanted, high), reachable)
+            stay = stays[kept]
+            stay.store, stay.start, stay.end, stay.capacity, stay.energy = store, first, stop, size, energy
+            stay.low, stay.high, stay.need, stay.charge_kw, stay.discharge_kw = low, high, need, power_kw, out_kw
+            if wanted - need > 1e-9:
+                short[impossible] = wanted - need
                 impossible += 1
-            kept += steps > 0
-        return kept, impossible
+            kept += np.uint64(steps > 0)
+        return np.int64(kept), impossible
 
     return njit(book, cache=True, **OPTIONS)
 
