@@ -44,10 +44,9 @@ class Batch:
             raise ResetNeeded("call reset() before step()")
         if getattr(actions, "shape", None) != self._shape and np.shape(actions) != self._shape:
             raise self.task.wrong_shape(actions, self._shape)
-        self.inputs[:, 0] = actions
         simulator = self.simulator
         simulator.seen = np.empty_like(simulator.seen)
-        if not simulator.run(self.task.mode, self.inputs, steps, skip_idle=skip_idle):
+        if not simulator.step_all(self.task.mode, self.inputs, np.asarray(actions), steps, skip_idle):
             return np.zeros(self.size, bool)
         return simulator.state.head["t"] == simulator.state.head["steps"]
 

@@ -15,7 +15,7 @@ from tariffgym.model.control.dispatch import dispatch, track
 from tariffgym.model.control.habits import follow_habits
 from tariffgym.model.observe import BLIND, observe
 from tariffgym.model.packs import Packed
-from tariffgym.model.records import BASELINE, HEAD, OPTIONS, Record, State, compiled, entry, sources_hash
+from tariffgym.model.records import BASELINE, HEAD, INNER, OPTIONS, Record, State, compiled, entry, sources_hash
 from tariffgym.model.step import advance, begin, write_log
 from tariffgym.model.template import DTYPES
 from tariffgym.model.threads import share_out
@@ -32,7 +32,7 @@ STAYS, STAY_COUNT, ROWS = range(3)
 _ARRAY = np.dtype([(name, "i8") for name in ("address", "stride", "rows", "width")])
 """An array of a batch: `stride` bytes for each episode, or 0 if all share one."""
 JOB = np.dtype(
-    [(name, _ARRAY) for name in (*MOVING, "links", "rewards", "inputs", "actions", "seen", "log")]
+    [(name, _ARRAY) for name in (*MOVING, "links", "rewards", "inputs", "singles", "actions", "seen", "log")]
     + [(name, "i8") for name in ("function", "size", "mode", "sees", "steps", "skip_idle", "origin")]
 )
 _METER, _BLOCK, _STAY, _, _SOURCE, _HEAT, _TANK, _HOUSE, _APPLIANCE = (DTYPES[name] for name in State._fields[2:])
@@ -70,27 +70,36 @@ def _state(job: Record, b: int) -> State:
     )
 
 
+@njit(**INNER)
+def _control(job: Record, b: int, inputs: np.ndarray, actions: np.ndarray) -> None:
+    """It is not inlined, or every step would pay for setting up all the controllers."""
+    state = _state(job, b)
+    if job.mode == LEVERS:
+        dispatch(state, inputs, actions)
+    elif job.mode == TRACK:
+        track(state, inputs, actions)
+    else:
+        follow_habits(state, job.mode == STEADY, actions)
+
+
 @compiled
 def _run_episode(job: Record, b: int) -> bool:
     """Returns whether it has ended."""
-    state, mode = _state(job, b), job.mode
+    state = _state(job, b)
     head, done, saved = state.head, 0, 0.0
+    singles, widened = _of(job.singles, b, np.float32), _row(job.inputs, b, 0)
+    for index in range(len(singles)):
+        widened[index] = singles[index]
     if head.fresh:
         begin(state)
         head.fresh = 0
     while head.t < head.steps and (done < job.steps or (job.skip_idle and head.only_cars and head.in_use == 0)):
         t = head.t
         row, chosen = _row(job.inputs, b, t - job.origin), _row(job.actions, b, t - job.origin)
-        if mode == DEVICES:
+        if job.mode == DEVICES:
             chosen = row
-        elif head.only_cars and head.in_use == 0:
-            pass
-        elif mode == LEVERS:
-            dispatch(state, row, chosen)
-        elif mode == TRACK:
-            track(state, row, chosen)
-        else:
-            follow_habits(state, mode == STEADY, chosen)
+        elif head.in_use or not head.only_cars:
+            _control(job, b, row, chosen)
         advance(state, chosen)
         if job.log.rows:
             write_log(state, _row(job.log, b, t - job.origin))
@@ -126,14 +135,23 @@ def _describe(array: Record, given: np.ndarray) -> None:
 
 
 @compiled
+def _is_finite(values: np.ndarray) -> bool:
+    finite = True
+    for index in range(len(values)):
+        finite &= np.isfinite(values[index])
+    return finite
+
+
+@compiled
 def _inputs_are_finite(job: Record, first: int, last: int) -> bool:
+    if job.singles.width:
+        address, count = job.singles.address + first * job.singles.stride, (last - first) * job.singles.width
+        return _is_finite(primitives.array_at(address, count, np.float32))
     finite = True
     for b in range(first, last):
         now = _of(job.head, b, HEAD)[0].t - job.origin if job.inputs.rows > 1 else 0
         for step in range(now, min(now + job.steps, max(job.inputs.rows, now + 1))):
-            row = _row(job.inputs, b, step)
-            for index in range(len(row)):
-                finite &= abs(row[index]) < np.inf
+            finite &= _is_finite(_row(job.inputs, b, step))
     return finite
 
 
@@ -142,7 +160,8 @@ def entry_point() -> Callable[..., int]:
     """The function that runs a job, for every episode or `only` one, and returns how many of those have ended.
 
     It returns NOT_FINITE before anything has changed. `inputs`, `actions` and `log` are (episode, step − origin,
-    entry); an axis of length 1 serves all. `board` and `members` are a team's; see threads.py.
+    entry); an axis of length 1 serves all. `singles`, unless it has no entries, is (episode, entry) in float32, and
+    replaces `inputs`: each core then converts its own share. `board` and `members` are a team's; see threads.py.
     """
     step_function()
     version = sources_hash()
@@ -150,6 +169,7 @@ def entry_point() -> Callable[..., int]:
     def launch(
         address: int,
         inputs: np.ndarray,
+        singles: np.ndarray,
         actions: np.ndarray,
         seen: np.ndarray,
         log: np.ndarray,
@@ -164,6 +184,7 @@ def entry_point() -> Callable[..., int]:
         version  # noqa: B018
         job = primitives.array_at(address, 1, JOB)[0]
         _describe(job.inputs, inputs)
+        _describe(job.singles, singles)
         _describe(job.actions, actions)
         _describe(job.seen, seen)
         _describe(job.log, log)
@@ -175,5 +196,5 @@ def entry_point() -> Callable[..., int]:
             return share_out(board, members, job.function, address, job.size)
         return primitives.call(job.function, address, first, last)
 
-    cube, whole = types.float64[:, :, ::1], types.int64
-    return entry(launch, whole, cube, cube, types.float32[:, ::1], cube, whole, whole, types.boolean, *[whole] * 4)
+    cube, table, whole = types.float64[:, :, ::1], types.float32[:, ::1], types.int64
+    return entry(launch, whole, cube, table, cube, table, cube, whole, whole, types.boolean, *[whole] * 4)

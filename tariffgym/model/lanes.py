@@ -113,6 +113,19 @@ def spread(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def side_by_side(typing: Any, floats: Any) -> Any:
+    """A tuple of `WIDTH` floats as lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = FLOATS.in_llvm(None)
+        for number, value in enumerate(cgutils.unpack_tuple(builder, values[0])):
+            result = builder.insert_element(result, value, _INDEX(number))
+        return result
+
+    return FLOATS(types.UniTuple(types.float64, WIDTH)), generate
+
+
+@intrinsic
 def numbers(typing: Any) -> Any:
     """0, 1, 2 and so on."""
     return FLOATS(), lambda *_: FLOATS.in_llvm([float(lane) for lane in range(WIDTH)])

@@ -11,8 +11,9 @@ from tariffgym.model.devices.house import in_band
 from tariffgym.model.devices.sources import available_kw
 from tariffgym.model.devices.storage import floor_kwh, pack_at, power_to, see_stores
 from tariffgym.model.devices.tank import warmth
-from tariffgym.model.lanes import add_up, bits, choose
+from tariffgym.model.lanes import add_up, bits, choose, side_by_side, write
 from tariffgym.model.packs import Packed, among, firsts
+from tariffgym.model.primitives import fetch
 from tariffgym.model.records import DAY_OFF, DAY_SIN, Record, State, clip, compiled, squash
 from tariffgym.model.tariffs.settle import export_price
 from tariffgym.model.template import Template
@@ -49,30 +50,49 @@ def observation_names(template: Template, view: int) -> list[str]:
 
 
 @compiled
+def _see_eight(seen: np.ndarray, at: int, eight: tuple[float, ...]) -> None:
+    """`squash` of each, with one division. It takes the largest floats to 1."""
+    values = side_by_side(eight)
+    write(seen, at, (values / (1.0 + max(values, 0 - values)),))
+
+
+@compiled
+def _ahead(head: Record, root: Record, series: np.ndarray, t: int, horizon: int, error: float) -> tuple[float, float]:
+    """The load against the reference, and the price against the present one, each on its scale."""
+    ahead = min(t + _HOURS[horizon] * head.per_day // 24, head.steps - 1)
+    load_kw = series[root.outlook][ahead] + _ERROR_LEFT[horizon] * error - series[root.reference][t]
+    if ahead >= series[root.known][t]:
+        ahead = ahead - head.per_day if ahead >= head.per_day else t
+    return load_kw * (1 / root.span_kw), (series[root.buy][ahead] - series[root.buy][t]) * (1 / root.price_scale)
+
+
+@compiled
 def _see_root(head: Record, root: Record, series: np.ndarray, t: int, seen: np.ndarray, at: int) -> int:
     reference, per_kw, per_price = series[root.reference][t], 1 / root.span_kw, 1 / root.price_scale
+    # Each episode of a batch has these rows to itself, and the processor cannot follow so many by itself.
+    fetch(series[root.net], 8 * (t + 4))
+    fetch(series[root.outlook_max], 8 * (t + 4))
+    fetch(series[root.outlook], 8 * (t + 4 + _HOURS[-1] * head.per_day // 24))
     error = 0.0
     for quarters in range(4):
         earlier = max(t - quarters * head.per_day // 96, 0)
         error += (series[root.net][earlier] - series[root.outlook][earlier]) / 4
     price = series[root.buy][t]
-    seen[at] = squash((series[root.net][t] - reference) * per_kw)
-    seen[at + 1] = squash(error * per_kw)
-    seen[at + 2] = squash((series[root.outlook_max][t] + 0.6 * error - reference) * per_kw)
-    seen[at + 3] = squash((root.paid_kw - reference) * per_kw) if root.paid_kw < np.inf else 1.0
-    seen[at + 4] = squash(price * per_price - 1)
-    seen[at + 5] = squash(export_price(root, series, t) * per_price)
-    seen[at + 6] = squash((series[root.cheapest][t] - price) * per_price)
-    seen[at + 7] = squash((series[root.mean_price][t] - price) * per_price)
-    at += 8
-    for horizon in range(len(_HOURS)):
-        ahead = min(t + _HOURS[horizon] * head.per_day // 24, head.steps - 1)
-        seen[at] = squash((series[root.outlook][ahead] + _ERROR_LEFT[horizon] * error - reference) * per_kw)
-        if ahead >= series[root.known][t]:
-            ahead = ahead - head.per_day if ahead >= head.per_day else t
-        seen[at + 1] = squash((series[root.buy][ahead] - price) * per_price)
-        at += 2
-    return at
+    now = (
+        (series[root.net][t] - reference) * per_kw,
+        error * per_kw,
+        (series[root.outlook_max][t] + 0.6 * error - reference) * per_kw,
+        min((root.paid_kw - reference) * per_kw, 1e300),
+        price * per_price - 1,
+        export_price(root, series, t) * per_price,
+        (series[root.cheapest][t] - price) * per_price,
+        (series[root.mean_price][t] - price) * per_price,
+    )
+    soon = _ahead(head, root, series, t, 0, error) + _ahead(head, root, series, t, 1, error)
+    later = _ahead(head, root, series, t, 2, error) + _ahead(head, root, series, t, 3, error)
+    _see_eight(seen, at, now)
+    _see_eight(seen, at + 8, soon + later)
+    return at + 16
 
 
 @compiled

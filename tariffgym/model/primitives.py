@@ -1,4 +1,4 @@
-"""What compiled code needs and Numba lacks: arrays and calls by address, and atomic counters.
+"""What compiled code needs and Numba lacks: arrays and calls by address, prefetching, and atomic counters.
 
 Nothing here is checked. Whoever hands out an address must keep its array alive.
 """
@@ -42,6 +42,24 @@ def rows_at(typing: Any, address: Any) -> Any:
         return builder.inttoptr(values[0], context.get_value_type(kind))
 
     return kind(types.int64), generate
+
+
+@intrinsic
+def fetch(typing: Any, data: Any, offset: Any) -> Any:
+    """Have the processor load what lies `offset` bytes into an array or a row, for later. It may lie beyond the end."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        byte, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        start = (
+            context.make_array(data)(context, builder, values[0]).data if isinstance(data, types.Array) else values[0]
+        )
+        prefetch = builder.module.declare_intrinsic(
+            "llvm.prefetch", [byte], ir.FunctionType(ir.VoidType(), [byte, number, number, number])
+        )
+        builder.call(prefetch, [builder.gep(builder.bitcast(start, byte), [values[1]]), *map(number, (0, 3, 1))])
+        return context.get_dummy_value()
+
+    return types.none(data, types.int64), generate
 
 
 @intrinsic

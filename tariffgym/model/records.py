@@ -15,12 +15,12 @@ Record = Any
 F = TypeVar("F", bound=Callable[..., Any])
 # The step allocates nothing, so Numba's reference counting is switched off: it would cost more than the physics.
 OPTIONS: dict[str, Any] = {"_nrt": False, "nogil": True, "error_model": "numpy"}
-_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
 
 
 def compiled(function: F) -> F:
     """Compile a part of the step, which only other compiled code calls."""
-    return njit(function, **_INNER, **OPTIONS)  # type: ignore[return-value]
+    return njit(function, forceinline=True, **INNER)  # type: ignore[return-value]
 
 
 @cache

@@ -13,7 +13,7 @@ from tariffgym.model.observe import BLIND
 from tariffgym.model.primitives import address_of
 from tariffgym.model.records import DEVICES, PARTS, Common, State, copied, raw
 
-_NO_LOG, _NO_INPUTS = np.zeros((1, 0, 0)), np.zeros((1, 1, 0))
+_NO_LOG, _NO_INPUTS, _NO_SINGLES = np.zeros((1, 0, 0)), np.zeros((1, 1, 0)), np.zeros((1, 0), np.float32)
 _PLAIN = tuple(name for name in MOVING if name != "stores")
 _NOT_FINITE = "an action holds NaN or infinity; every entry must be a finite number"
 
@@ -146,16 +146,29 @@ class Simulator:
         """
         actions = self.actions if actions is None else actions
         inputs = np.ascontiguousarray(inputs, dtype=float)
-        arguments = self._address, inputs, actions, self.seen, log, mode, steps, skip_idle, origin, only
-        work = self.size * steps * (self.devices + 20) if self.size > 1 and only < 0 else 0
-        ended = threads.run(self._launch, arguments, work)
+        arguments = self._address, inputs, _NO_SINGLES, actions, self.seen, log, mode, steps, skip_idle, origin, only
+        return self._share(arguments, self.size * steps * (only < 0))
+
+    def step_all(self, mode: int, inputs: np.ndarray, given: np.ndarray, steps: int, skip_idle: bool) -> int:
+        """`run` with little to spare, on a row of `given` for each episode. `inputs` is room for them as doubles."""
+        if given.dtype == _NO_SINGLES.dtype:
+            singles = np.ascontiguousarray(given)
+        else:
+            inputs[:, 0], singles = given, _NO_SINGLES
+        arguments = self._address, inputs, singles, self.actions, self.seen, _NO_LOG, mode, steps, skip_idle, 0, -1
+        return self._share(arguments, self.size * steps)
+
+    def _share(self, arguments: tuple[Any, ...], steps_in_all: int) -> int:
+        ended = threads.run(self._launch, arguments, steps_in_all * (self.devices + 20) if self.size > 1 else 0)
         if ended == kernel.NOT_FINITE:
             raise InputError(_NOT_FINITE)
         return ended
 
     def step_one(self, mode: int, inputs: np.ndarray) -> bool:
         """`run` for one step of a batch of one, with nothing to spare. Returns whether the episode has ended."""
-        ended = self._launch(self._address, inputs, self.actions, self.seen, _NO_LOG, mode, 1, False, 0, 0, 0, 1)
+        ended = self._launch(
+            self._address, inputs, _NO_SINGLES, self.actions, self.seen, _NO_LOG, mode, 1, False, 0, 0, 0, 1
+        )
         if ended == kernel.NOT_FINITE:
             raise InputError(_NOT_FINITE)
         return ended == 1

@@ -18,7 +18,7 @@ from numba import types
 from tariffgym.model import primitives
 from tariffgym.model.records import compiled, entry, sources_hash
 
-_PIECES = 4
+_PIECES = 2
 _WATCHES = 400_000
 """How often an idle helper looks for a job before it sleeps: some 0.1 ms."""
 _CLOSE_SECONDS = 300e-6

@@ -93,6 +93,22 @@ def test_infos_are_those_of_gymnasiums_own_vector_environment():
         np.testing.assert_equal(given, expected)
 
 
+@pytest.mark.parametrize(
+    "given", [np.asfortranarray, lambda x: x.astype(">f4"), lambda x: x[::-1].copy()[::-1], np.array]
+)
+def test_actions_in_any_layout_act_alike_and_a_nan_changes_nothing(given):
+    envs, plain = (gym.make_vec("tariffgym/Home-v0", 5, episode="day") for _ in range(2))
+    envs.reset(seed=0)
+    plain.reset(seed=0)
+    for actions in np.random.default_rng(0).uniform(-1, 1, (20, *envs.action_space.shape)).astype(np.float32):
+        spoiled = actions.copy()
+        spoiled[-1, -1] = np.nan
+        with pytest.raises(ValueError, match="NaN"):
+            envs.step(given(spoiled))
+        mine, theirs = envs.step(given(actions)), plain.step(actions.tolist())
+        assert np.array_equal(mine[0], theirs[0]) and np.array_equal(mine[1], theirs[1])
+
+
 def test_a_step_leaves_earlier_observations_alone():
     envs = fresh()
     seen = envs.step(np.ones((7, 3)))[0]

@@ -3,6 +3,7 @@
 The hash is that of `np.random.SeedSequence`, which NumPy promises to keep: M. E. O'Neill's seed_seq_fe.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numba.core import cgutils
 from numpy.random.bit_generator import ISeedSequence
 
 _WORD, _POOL = 0xFFFFFFFF, 4
+_intrinsic: Callable[[Any], Any] = extending.intrinsic
 _MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
 
 
@@ -58,7 +60,7 @@ def generator(label: int, words: np.ndarray) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(_Seed(_state(label, words))))  # type: ignore[arg-type]
 
 
-@extending.intrinsic  # type: ignore[untyped-decorator]
+@_intrinsic
 def _run_pcg64(typing: Any, state: Any, out: Any) -> Any:
     """Fill `out` with PCG64's first words. It takes 128-bit numbers, which Numba lacks."""
 

@@ -60,7 +60,7 @@ def booking() -> Callable[..., tuple[int, int]]:
                 short[impossible] = wanted - need
                 impossible += 1
             kept += np.uint64(steps > 0)
-        return np.int64(kept), impossible
+        return int(kept), impossible
 
     return njit(book, cache=True, **OPTIONS)
 

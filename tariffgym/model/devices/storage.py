@@ -12,6 +12,7 @@ from tariffgym.errors import InputError
 from tariffgym.model.lanes import WIDTH, Lanes, add_up, bits, choose, lane, lowest_bit, read, spread, write
 from tariffgym.model.layout import Layout, Place
 from tariffgym.model.packs import Pack, Packed, Packing, among, firsts
+from tariffgym.model.primitives import fetch
 from tariffgym.model.records import CAR_ENERGY, WEAR, Record, clip, compiled, device, pay, record
 from tariffgym.params import Efficiency, Fraction, NonNegative, Params, Positive
 
@@ -112,6 +113,13 @@ def plug_in(head: Record, stores: Packed, stays: np.ndarray) -> None:
             arriving &= arriving - 1
     for first in firsts(0, stores.size):
         pack = pack_at(stores, first)
+        # Stays lie far apart in memory, so those of the next step are sent for now.
+        coming = bits(pack.next_start == t + 1)
+        while coming:
+            offset = stays.itemsize * store_at(stores, first + lowest_bit(coming)).next_stay
+            fetch(stays, offset)
+            fetch(stays, offset + stays.itemsize)
+            coming &= coming - 1
         event = choose(pack.end > t, pack.end, pack.next_start)
         in_use, soonest = in_use + choose(pack.end > t, 1, 0), choose(event > t, min(soonest, event), soonest)
     head.in_use, head.next_event = add_up(0.0, in_use), head.steps
