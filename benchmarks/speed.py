@@ -51,17 +51,22 @@ class Timing(NamedTuple):
         return self.steps / (self.stepping + self.resetting)
 
 
+def play(env: gym.Env, actions: list[np.ndarray]) -> tuple[int, float]:
+    """The steps and the seconds to the episode's end."""
+    steps, ended, began = 0, False, time.perf_counter()
+    while not ended:
+        ended = env.step(actions[steps % 64])[2]
+        steps += 1
+    return steps, time.perf_counter() - began
+
+
 def single(env: gym.Env) -> Iterator[Timing]:
     """Whole episodes."""
     actions = random_actions(env)
     for seed in count():
         env.reset(seed=seed)  # The first reset of each window also builds its template.
-        reset, steps, ended = seconds(partial(env.reset, seed=seed)), 0, False
-        began = time.perf_counter()
-        while not ended:
-            ended = env.step(actions[steps % 64])[2]
-            steps += 1
-        yield Timing(steps, time.perf_counter() - began, reset)
+        reset = seconds(partial(env.reset, seed=seed))
+        yield Timing(*play(env, actions), reset)
 
 
 def batched(env_id: str, **options: Any) -> Iterator[Timing]:
@@ -88,7 +93,7 @@ def ev2gym(peer: str, chargers: int) -> Iterator[Timing]:
             yield Timing(*map(float, process.stdout.readline().split()))
 
 
-def median_rate(timings: Iterable[Timing], rounds: int, what: str = "rate") -> float:
+def median_of(timings: Iterable[Timing], rounds: int, what: str = "rate") -> float:
     return statistics.median(getattr(timing, what) for timing in islice(timings, rounds))
 
 
@@ -101,10 +106,20 @@ def side_by_side(peer: str, chargers: int, target: int) -> float:
             statistics.median(getattr(a, what) / getattr(b, what) for a, b in zip(ours, theirs, strict=True))
             for what in ("rate", "rate_with_resets")
         )
-        rates = " against ".join(f"{median_rate(each, ROUNDS):,.0f}" for each in (ours, theirs))
+        rates = " against ".join(f"{median_of(each, ROUNDS):,.0f}" for each in (ours, theirs))
         figures = f"{rates} steps/s; {with_resets:,.0f} × with the resets of both"
         print(f"| {name}, {chargers} chargers | {wanted:,} × EV2Gym | {times:,.0f} × | {figures} |", flush=True)
     return statistics.median(timing.resetting / timing.stepping for timing in one)
+
+
+def resets_between_episodes() -> list[Timing]:
+    """As in training: each reset follows an episode, which has pushed its code and data out of the caches."""
+    env, timings = gym.make(CAMPUS, vehicles=400), []
+    actions = random_actions(env)
+    for seed in range(5 * 12):
+        reset = seconds(partial(env.reset, seed=seed))
+        timings.append(Timing(*play(env, actions), reset))
+    return timings[12:]  # The first visit to each month also builds its template.
 
 
 def solve_once(env_id: str, method: str = "auto", **options: Any) -> dict[str, float]:
@@ -160,8 +175,11 @@ def ppo_shares() -> Iterator[tuple[str, float]]:
 def targets(peer: str) -> None:
     print("| Measure | Target | Result | Figures |\n|---|--:|--:|---|")
     side_by_side(peer, 25, 100)
-    reset = side_by_side(peer, 400, 500)
-    print(f"| `reset` of a 400-car month | under 5% of its steps | {reset:.1%} | |")
+    warm, between = side_by_side(peer, 400, 500), resets_between_episodes()
+    share = statistics.median(timing.resetting / timing.stepping for timing in between)
+    spent = " of ".join(f"{1000 * median_of(between, len(between), what):.1f}" for what in ("resetting", "stepping"))
+    figures = f"{spent} ms, after an episode; {warm:.1%} right after another reset"
+    print(f"| `reset` of a 400-car month | under 5% of its steps | {share:.1%} | {figures} |")
     fast, plain, large = (
         apart(solve_once, CAMPUS, vehicles=400),
         apart(solve_once, CAMPUS, "reference", vehicles=400),
@@ -188,8 +206,8 @@ def presets() -> None:
     for name, env_id in ENV_IDS.items():
         env, batch = gym.make(env_id), list(islice(batched(env_id), 3))
         rates = [
-            median_rate(single(env), ROUNDS),
-            *(median_rate(batch, 3, what) for what in ("rate", "rate_with_resets")),
+            median_of(single(env), ROUNDS),
+            *(median_of(batch, 3, what) for what in ("rate", "rate_with_resets")),
         ]
         print(
             f"| `{name}` | {env.action_space.shape[0]} | {' | '.join(f'{rate:,.0f}' for rate in rates)} |", flush=True
@@ -206,7 +224,7 @@ def sizes() -> None:
         ("community, 100 homes", ENV_IDS["community"], {"homes": 100}),
         ("community, ten weeks", ENV_IDS["community"], {"episode": "all", "end": "2018-03-12"}),
     ):
-        rate, best = median_rate(single(gym.make(env_id, **options)), 5), apart(solve_once, env_id, **options)
+        rate, best = median_of(single(gym.make(env_id, **options)), 5), apart(solve_once, env_id, **options)
         print(
             f"| {name} | {rate:,.0f} | {best['seconds']:.1f} | {best['gap']:.3%} | {best['megabytes']:,.0f} |",
             flush=True,

@@ -100,7 +100,9 @@ class PSO:
 
     def prepare(self, episodes: Episodes) -> Player:
         leads = round(_HORIZON_HOURS / episodes.any_template("all").clock.dt)
-        return partial(self._play, Forecaster(episodes, self.forecast, leads, _PATHS), tune_levers(episodes))
+        return partial(
+            self._play, Forecaster(episodes, self.forecast, leads, _PATHS, daily=True), tune_levers(episodes)
+        )
 
     def _play(self, forecaster: Forecaster, levers: np.ndarray, episode: Episode) -> Play:
         simulator, belief, rng = (

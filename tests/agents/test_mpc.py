@@ -158,3 +158,10 @@ def test_weights_follow_the_hour_only_where_it_matters(by_hour):
     regression.add(rows[:, None], hour, np.arange(len(hour)) // 168)
     # An hour's own 200 samples would leave a standard error of 0.07, and all 4,800 one of 0.015.
     assert np.sqrt(np.mean((regression.weights().ravel() - true) ** 2)) < (0.15 if by_hour else 0.04)
+
+
+def test_a_day_ahead_plans_futures_run_from_a_low_midday_to_a_high_one():
+    episodes = gym.make("tariffgym/CampusV2B-v0", vehicles=0, step="1h", episode="week").unwrapped._task.episodes
+    midday = Forecaster(episodes, "fitted", 34, 40, daily=True).errors["campus/load"][:, 9:15].mean(axis=1)
+    # Picked at random, 40 paths would give 0 ± 0.16.
+    assert np.corrcoef(midday, np.arange(40))[0, 1] > 0.7

@@ -32,10 +32,19 @@ def _later_peaks(episodes: Episodes) -> LaterPeaks:
     return LaterPeaks(episodes.training(_TRAINING_EPISODES))
 
 
-class Forecaster:
-    """What is learned from training episodes, for up to `leads` steps ahead."""
+def _low_to_high(loads: list[series.Model], daily: bool) -> np.ndarray:
+    """Paths are real errors from training, spread evenly over the load of the hours that a plan commits to."""
+    if daily:
+        means = np.sum([model.day_errors for model in loads], axis=0)
+        return np.argsort(means)[: np.isfinite(means).sum()]
+    soon = max(loads[0].errors.shape[1] // 6, 1)
+    return np.argsort(np.sum([model.errors[:, :soon].mean(axis=1) for model in loads], axis=0))
 
-    def __init__(self, episodes: Episodes, forecast: Forecast, leads: int, paths: int) -> None:
+
+class Forecaster:
+    """What is learned from training episodes, for up to `leads` steps ahead. `daily` plans are made at midnight."""
+
+    def __init__(self, episodes: Episodes, forecast: Forecast, leads: int, paths: int, daily: bool = False) -> None:
         self.forecast, self.leads, self.paths = forecast, leads, 1 if forecast in ("perfect", "persistence") else paths
         training, template = episodes.training(_TRAINING_EPISODES), episodes.any_template("all")
         self.later_peaks = _later_peaks(episodes)
@@ -45,15 +54,14 @@ class Forecaster:
         self.days = arrivals.by_energy(arrivals.past_days(fitted))
         self.quantiles = (np.arange(self.paths) + 0.5) / self.paths
 
-        # Paths are real errors from training, spread evenly from the lowest load of the next hours to the highest.
-        errors = [self.models[source.name].errors for source in inputs if source.role == "load"]
-        order = np.argsort(sum(each[:, : max(leads // 6, 1)].mean(axis=1) for each in errors), axis=None)
+        loads = [self.models[source.name] for source in inputs if source.role == "load"]
+        order = _low_to_high(loads, daily) if loads else None
         self.errors = {}
         for name, model in self.models.items():
             picked = model.errors[
-                order[(self.quantiles * len(order)).astype(int)]
-                if errors
-                else np.arange(self.paths) % len(model.errors)
+                np.arange(self.paths) % len(model.errors)
+                if order is None
+                else order[(self.quantiles * len(order)).astype(int)]
             ]
             self.errors[name] = picked - picked.mean(axis=0)
 

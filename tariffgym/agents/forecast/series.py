@@ -50,6 +50,8 @@ class Model:
     """A constant for each hour of each kind of day, a share of the expected value, and a floor."""
     weights: np.ndarray
     errors: np.ndarray
+    day_errors: np.ndarray
+    """For each path of `errors` that begins at midnight, the error of that day's least certain hours; else NaN."""
     least: float = -np.inf
 
 
@@ -154,7 +156,7 @@ def _weights(training: list[Episode], tracks: list[Track], leads: int) -> np.nda
 def fit(training: list[Episode], name: str, leads: int, dt: float) -> Model:
     weights = np.zeros((HOURS, leads, _FEATURES))
     weights[..., 4] = np.exp(-np.arange(1, leads + 1) * dt / 3)
-    model = Model(None, (np.ones(48), 0.0, 1.0), weights, np.zeros((1, leads)))
+    model = Model(None, (np.ones(48), 0.0, 1.0), weights, np.zeros((1, leads)), np.zeros(1))
     if not training:
         return model
     values = np.concatenate([episode.state.series[_find(episode, name).row] for episode in training])
@@ -164,10 +166,14 @@ def fit(training: list[Episode], name: str, leads: int, dt: float) -> Model:
     tracks = [Track(episode, _find(episode, name), model) for episode in training]
     model.weights = _weights(training, tracks, leads)
     # The same origins for every series, so that a sampled path keeps their errors together.
-    rng, errors = np.random.default_rng(0), []
+    rng, errors, day_errors = np.random.default_rng(0), [], []
     for episode, track in zip(training, tracks, strict=True):
         origins = rng.integers(max(episode.steps - leads, 1), size=_PATHS // len(training))
+        origins[::4] = episode.clock.midnight[origins[::4]]
         mean, spread = track.forecasts(origins, leads)
-        errors.append((track.outcomes(origins, leads) - mean) / spread)
-    model.errors = np.concatenate(errors, dtype=np.float32)
+        missed = track.outcomes(origins, leads) - mean
+        errors.append(missed / spread)
+        over_day = np.average(missed[:, : track.per_day], axis=1, weights=spread[:, : track.per_day] ** 2)
+        day_errors.append(np.where(origins == episode.clock.midnight[origins], over_day, np.nan))
+    model.errors, model.day_errors = np.concatenate(errors, dtype=np.float32), np.concatenate(day_errors)
     return model
