@@ -1,6 +1,7 @@
 """NumPy's generators for lists of 32-bit words, seeded in compiled code: an episode needs one for each series.
 
-The hash is that of `np.random.SeedSequence`, which NumPy promises to keep: M. E. O'Neill's seed_seq_fe.
+The hash is that of `np.random.SeedSequence` and the generator is PCG64. Both are M. E. O'Neill's, and NumPy promises
+to keep them.
 """
 
 from collections.abc import Callable
