@@ -55,8 +55,8 @@ FAULTS = [
     (
         "5: a car's promise is remembered a step late",
         "model/devices/storage.py",
-        "floor_kwh(store, store.end - t - 1, dt)",
-        "floor_kwh(store, store.end - t, dt)",
+        "floor_kwh(pack, pack.end - (t + 1), dt)",
+        "floor_kwh(pack, pack.end - t, dt)",
         "test_every_action_is_safe",
     ),
 ]
