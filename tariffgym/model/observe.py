@@ -9,10 +9,10 @@ from tariffgym.model.devices import appliance, heat, house, sources, storage, ta
 from tariffgym.model.devices.heat import wanted_kw
 from tariffgym.model.devices.house import in_band
 from tariffgym.model.devices.sources import available_kw
-from tariffgym.model.devices.storage import floor_kwh, pack_at, power_to, see_stores
+from tariffgym.model.devices.storage import floor_kwh, pack_at, power_to, present, see_stores
 from tariffgym.model.devices.tank import warmth
 from tariffgym.model.lanes import add_up, bits, choose, side_by_side, write
-from tariffgym.model.packs import Packed, among, firsts
+from tariffgym.model.packs import Packed, firsts
 from tariffgym.model.primitives import fetch
 from tariffgym.model.records import DAY_OFF, DAY_SIN, Record, State, clip, compiled, squash
 from tariffgym.model.tariffs.settle import export_price
@@ -101,7 +101,7 @@ def _see_stores(stores: Packed, root: Record, t: int, dt: float, seen: np.ndarra
     count = missing = room = spare = stored = steady = forced = hours_left = 0.0
     for first in firsts(start, stop):
         pack = pack_at(stores, first)
-        here = (pack.end > t) & among(first, start, stop)
+        here = present(pack, t, first, start, stop)
         if bits(here):
             hours, lacking = (pack.end - t) * dt, choose(here, pack.car * (pack.need - pack.energy), 0)
             forced_kw = max(power_to(pack, floor_kwh(pack, pack.end - (t + 1), dt), dt), 0.0)

@@ -111,12 +111,8 @@ def device(integers: str, floats: str) -> np.dtype:
     return record(f"meter action {integers}", f"power level worth {floats}")
 
 
-def raw(array: np.ndarray) -> np.ndarray:
-    """NumPy copies records field by field; as bytes it is many times faster."""
-    return array.view(f"V{array.itemsize}") if array.dtype.names else array
-
-
 def copied(records: np.ndarray) -> np.ndarray:
+    """NumPy copies records field by field; as bytes it is many times faster."""
     plain = np.ndarray(records.nbytes, np.uint8, np.ascontiguousarray(records))
     return np.ndarray(records.shape, records.dtype, plain.copy())
 

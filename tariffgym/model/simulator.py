@@ -11,7 +11,7 @@ from tariffgym.model.devices.storage import PACKING
 from tariffgym.model.kernel import MOVING
 from tariffgym.model.observe import BLIND
 from tariffgym.model.primitives import address_of
-from tariffgym.model.records import DEVICES, PARTS, Common, State, copied, raw
+from tariffgym.model.records import DEVICES, PARTS, Common, State, copied
 
 _NO_LOG, _NO_INPUTS, _NO_SINGLES = np.zeros((1, 0, 0)), np.zeros((1, 1, 0)), np.zeros((1, 0), np.float32)
 _PLAIN = tuple(name for name in MOVING if name != "stores")
@@ -110,7 +110,7 @@ class Simulator:
 
     def rewinder(self) -> Callable[[], None]:
         """A function that puts the whole batch back to where it is now."""
-        saved = [(array, array.copy()) for array in (raw(getattr(self.state, name)) for name in MOVING)]
+        saved = [(array, array.copy()) for array in (self.state.stores, *self._bytes.values())]
 
         def rewind() -> None:
             for array, copy in saved:

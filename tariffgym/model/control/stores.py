@@ -6,9 +6,9 @@ Stores are ranked by slack in quarter hours, and equals share pro rata, so no so
 import numpy as np
 
 from tariffgym.model.control.grid import headroom, push
-from tariffgym.model.devices.storage import floor_kwh, pack_at, power_to, store_at
+from tariffgym.model.devices.storage import floor_kwh, pack_at, power_to, present, store_at
 from tariffgym.model.lanes import Lanes, add_up, bits, choose, read, spread, write
-from tariffgym.model.packs import Pack, Packed, among, firsts
+from tariffgym.model.packs import Pack, Packed, firsts
 from tariffgym.model.records import RANKS, Record, clip, compiled
 
 IDLE, PROMISE, LIMIT = range(3)
@@ -44,7 +44,7 @@ def plan_stores(head: Record, stores: Packed, meter: Record, actions: np.ndarray
     t, dt, start, stop, total = head.t, head.dt, meter.own_store, meter.own_store + meter.own_stores, 0.0
     for first in firsts(start, stop):
         pack = pack_at(stores, first)
-        here = (pack.end > t) & among(first, start, stop)
+        here = present(pack, t, first, start, stop)
         if bits(here):
             _plan(pack, here, t, dt, read(actions, first), pace)
             total = add_up(total, choose(here, pack.power, 0))
@@ -111,7 +111,7 @@ def move(
         return
     for first in firsts(start, stop):
         pack = pack_at(stores, first)
-        free = (pack.end > head.t) & among(first, start, stop)
+        free = present(pack, head.t, first, start, stop)
         free = free & (pack.power < pack.most if sign > 0 else pack.power > pack.least)
         pack.room = choose(free, _room(pack, head.dt, sign, goal, price, refill), 0) if bits(free) else spread(0)
         rooms = rooms + pack.room

@@ -140,6 +140,12 @@ def power_to(store: Pack, energy_kwh: Lanes, dt: float) -> Lanes:
 
 
 @compiled
+def present(pack: Pack, t: int, first: int, start: int, stop: int) -> Lanes:
+    """Which lanes of the pack at `first` hold a store from `start` up to `stop` that is there at step `t`."""
+    return (pack.end > t) & among(first, start, stop)
+
+
+@compiled
 def floor_kwh(pack: Pack, steps_left: Lanes, dt: float) -> Lanes:
     """The least energy from which the promised charge can be reached in `steps_left` steps."""
     gain = pack.charge_kw * pack.efficiency * dt
@@ -171,7 +177,7 @@ def step_stores(head: Record, stores: Packed, meter: Record, actions: np.ndarray
     total = wear = value = 0.0
     for first in firsts(start, stop):
         pack = pack_at(stores, first)
-        here = (pack.end > t) & among(first, start, stop)
+        here = present(pack, t, first, start, stop)
         if bits(here):
             power = _step_pack(pack, here, t, dt, read(actions, first))
             if bits(power != 0):
