@@ -19,9 +19,6 @@ from tariffgym.envs.catalogue import PRESETS
 from tariffgym.files import write_text
 
 AGENTS = [agent for agent in BUILT_IN if agent not in ("optimum", "sequential")]
-QUICK_AGENTS = ["uncontrolled", "rule", "ppo", "mpc"]
-MANY_EPISODES = {"campus": 240}
-"""Where 20 episodes leave a wide interval, the quick agents play more in a second table."""
 POOLED = ("community", "district", "coalition")
 SEEDS = range(3)
 FINISHED_FILE = "finished.json"
@@ -134,10 +131,8 @@ def main() -> None:
         shutil.copy(best_on_validation(trained[preset]["ppo"]).folder / POLICY_FILE, SHIPPED / f"{preset}.npz")
     for preset in given.presets:
         agents = given.agents.split(",") if given.agents else [*AGENTS, *["sequential"] * (preset in POOLED)]
-        more = [(QUICK_AGENTS, MANY_EPISODES[preset])] if not given.agents and preset in MANY_EPISODES else []
-        for players, episodes in [(agents, given.episodes), *more]:
-            tables.append(table(preset, players, trained[preset], episodes, given.jobs))
-            print(tables[-1], flush=True)
+        tables.append(table(preset, agents, trained[preset], given.episodes, given.jobs))
+        print(tables[-1], flush=True)
     if given.into:
         before, after = around_tables(given.into)
         write_text(given.into, "\n".join([before, *tables, after]))
