@@ -1,6 +1,7 @@
 """MPC, PSO and their forecasts."""
 
 import gymnasium as gym
+import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ from tariffgym.agents.forecast.belief import Belief, Forecaster
 from tariffgym.agents.forecast.regression import Regression
 from tariffgym.agents.pso import swarm
 from tariffgym.agents.registry import find_agent
+from tariffgym.baselines.program import Program
 from tariffgym.baselines.warm import WarmSolver
 from tariffgym.model.simulator import Simulator, replay
 from tests.scenarios import hourly, make, plain, play
@@ -91,6 +93,27 @@ def test_a_failed_solve_falls_back_to_the_rule_and_is_counted(monkeypatch):
     monkeypatch.setattr(WarmSolver, "solve", lambda *given, **options: None)
     result = tg.evaluate(env, "mpc")
     assert result.failed_solves == 168 and result.cost == pytest.approx(tg.evaluate(env, "rule").cost)
+
+
+def test_a_solve_that_fails_from_the_last_basis_is_tried_again_from_scratch(monkeypatch):
+    def five_kwh_at(prices):
+        program = Program()
+        bought = program.variables("bought", [0, 1], 0, 4)
+        program.rows("needed", 0, 5, 5, (bought, 1))
+        program.pay(bought, prices)
+        return program.matrix()
+
+    solver, run, statuses = WarmSolver(), highspy.Highs.run, []
+    assert solver.solve(five_kwh_at([1, 2]))[1:] == pytest.approx([4, 1])
+
+    def stalled_if_warm(highs):
+        highs.setOptionValue("simplex_iteration_limit", 0 if highs.getBasis().valid else 100)
+        run(highs)
+        statuses.append(highs.getModelStatus().name)
+
+    monkeypatch.setattr(highspy.Highs, "run", stalled_if_warm)
+    assert solver.solve(five_kwh_at([2, 1]))[1:] == pytest.approx([1, 4])
+    assert statuses == ["kIterationLimit", "kOptimal"]
 
 
 def test_solves_are_warm(monkeypatch):
