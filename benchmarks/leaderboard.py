@@ -37,7 +37,7 @@ def tariffgym(*arguments: Any) -> dict[str, Any]:
     """Each process keeps to one core, so that times do not depend on --jobs."""
     command = [sys.executable, "-m", "tariffgym", *map(str, arguments), "--json"]
     threads = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    print(time.strftime("%H:%M"), "tariffgym", *arguments, file=sys.stderr)
+    sys.stderr.write(f"{time.strftime('%H:%M')} {' '.join(command[2:])}\n")  # one write, as threads share the stream
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True, env=os.environ | threads, check=False)
     if done.returncode:
         sys.exit(f"tariffgym {arguments[0]} {arguments[1]} failed; the same command goes on from here")
