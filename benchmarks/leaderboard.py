@@ -13,6 +13,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tariffgym.agents.policy import POLICY_FILE, SHIPPED
 from tariffgym.agents.registry import BUILT_IN
 from tariffgym.envs.catalogue import PRESETS
@@ -73,7 +75,8 @@ def table(preset: str, agents: list[str], trained: dict[str, list[Trained]], epi
     ]
     for name, row in rows.items():
         figures = "{:z.3f} | {:z.2f} to {:z.2f} | {:,.2f}".format(row["score"], *row["interval"], row["regret"])
-        lines.append(f"| {name} | {figures} | {1000 * row['seconds_per_decision']:.3g} | {row.get('seeds', '')} |")
+        ms = np.format_float_positional(1000 * row["seconds_per_decision"], precision=2, fractional=False, trim="-")
+        lines.append(f"| {name} | {figures} | {ms} | {row.get('seeds', '')} |")
     return "\n".join([*lines, "", *remarks(rows, trained), ""])
 
 
