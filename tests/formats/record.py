@@ -17,10 +17,10 @@ CASES = [(f"tariffgym/{name}-v0", control) for name in NAMES for control in ("de
 SEED = 7
 
 
-def episode(env_id, control):
+def episode(env_id, control, **arguments):
     """The cost, and the sum of each observation, under uniformly random actions."""
     scenario = {"scenario": Path(__file__).with_name("custom-1.toml")} if "Custom" in env_id else {}
-    env = gym.make(env_id, control=control, **scenario)
+    env = gym.make(env_id, control=control, **scenario, **arguments)
     # NumPy promises to keep the legacy generator's numbers.
     rng = np.random.RandomState(SEED)
     observation, info = env.reset(seed=SEED)
