@@ -26,10 +26,10 @@ from community_terms import (
 from tariffgym.agents.rules import uncontrolled
 from tariffgym.baselines.foresight import day_by_day, in_sequence
 from tariffgym.baselines.optimum import solve_episode
-from tariffgym.core.accounts import BILL_ACCOUNTS
-from tariffgym.core.episode import Episode
-from tariffgym.core.scenario import parse_scenario
+from tariffgym.core.state.accounts import BILL_ACCOUNTS
+from tariffgym.episodes.episode import Episode
 from tariffgym.evaluation.measures import measures
+from tariffgym.scenarios.scenario import parse_scenario
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.trace import trace
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from community_terms import keep_within, pair_fields, print_head, print_row, scaled_to_a_year, spread_weeks, start_at
 
-from tariffgym.agents.pso_plain import plain_pso
 from tariffgym.agents.rules import uncontrolled
 from tariffgym.baselines.foresight import in_sequence
 from tariffgym.baselines.optimum import solve_episode
-from tariffgym.core.episode import Episode
+from tariffgym.baselines.pso_plain import plain_pso
 from tariffgym.envs.presets.homes import FEED_IN, GRID_PRICE, LOCAL_PRICE, NETWORK_FEE
+from tariffgym.episodes.episode import Episode
 from tariffgym.evaluation.measures import measures
 from tariffgym.simulation.trace import trace
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from tariffgym.core.episode import Episode
-from tariffgym.core.scenario import parse_scenario
 from tariffgym.devices.appliance import PROGRAMMES
 from tariffgym.envs.catalogue import preset_fields
+from tariffgym.episodes.episode import Episode
 from tariffgym.params import minute_of_day
+from tariffgym.scenarios.scenario import parse_scenario
 from tariffgym.simulation.episodes import Episodes
 
 Fields = dict[str, Any]

@@ -7,8 +7,8 @@ import gymnasium as gym
 import numpy as np
 
 import tariffgym as tg
-from tariffgym.agents.registry import BUILT_IN
 from tariffgym.envs.catalogue import episodes_of
+from tariffgym.evaluation.registry import BUILT_IN
 
 
 def scores(weeks: int) -> None:

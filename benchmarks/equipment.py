@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from tariffgym.baselines.optimum import Solution, solve_episode
-from tariffgym.core.scenario import parse_scenario
 from tariffgym.envs.measured.tasks import TASKS
 from tariffgym.evaluation.measures import measures
+from tariffgym.scenarios.scenario import parse_scenario
 from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.trace import trace

@@ -34,14 +34,14 @@ FAULTS = [
     ),
     (
         "3: a relaxation that buys and sells at once is believed",
-        "baselines/meters.py",
+        "optimisation/meters.py",
         'program.exclusive("meter"',
         '(lambda *given, **more: None)("meter"',
         "nothing_beats_its_bound",
     ),
     (
         "4: the load forecast is the load",
-        "core/profiles.py",
+        "core/inputs/profiles.py",
         "return Sample(now, like_days(",
         "return Sample(now, now + 0 * like_days(",
         "test_observations_do_not_peek",
@@ -62,14 +62,14 @@ FAULTS = [
     ),
     (
         "6: default penalties ignore the currency",
-        "core/setup.py",
+        "core/parts/setup.py",
         "(dearest_price() / _PRICE_OF_DEFAULTS or 1.0)",
         "1.0",
         "test_the_unit_of_money_changes_no_score",
     ),
     (
         "6: a fixed charge is taken for a price of energy",
-        "core/price_level.py",
+        "episodes/price_level.py",
         "np.diff(bills) /",
         "np.array(bills[1:]) /",
         "test_a_fixed_charge_changes_no_score",

@@ -14,13 +14,13 @@ from pathlib import Path
 
 import numpy as np
 
-from tariffgym.agents.generalist.curriculum import draw_stretch
 from tariffgym.agents.generalist.descent import Schedule, descend
 from tariffgym.agents.generalist.network import SHIPPED, Network, new_network, save_network
 from tariffgym.agents.generalist.observing import FORECAST_PLACES
 from tariffgym.agents.generalist.problem import Problem, any_days, cut, varied
 from tariffgym.envs.measured.sites import BUSINESSES
 from tariffgym.evaluation.suite import VERSION
+from tariffgym.training.curriculum import draw_stretch
 
 STRETCHES = 900
 SHIPPED_SEED = 2

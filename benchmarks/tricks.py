@@ -13,8 +13,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from tariffgym.baselines.optimum import solve_episode
-from tariffgym.core.episode import Episode
 from tariffgym.envs.catalogue import PRESETS, episodes_of
+from tariffgym.episodes.episode import Episode
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import replay, roll_out
 

@@ -1,17 +1,10 @@
 from . import extend as extend
 from . import testing as testing
-from .agents.learnable.wrapper import Learnable as Learnable
 from .agents.mpc import MPC as MPC
 from .agents.objective import PlanObjective as PlanObjective
 from .agents.policy import load_policy as load_policy
 from .agents.pso import PSO as PSO
 from .baselines.optimum import solve as solve
-from .core.charge import register_charge as register_charge
-from .core.device import Device as Device
-from .core.device import register_device as register_device
-from .core.scenario import Scenario as Scenario
-from .core.scenario import load_scenario as load_scenario
-from .core.tariff import Tariff as Tariff
 from .data.generators.generator import register_generator as register_generator
 from .data.readers.series import read_columns as read_columns
 from .data.readers.series import read_series as read_series
@@ -29,10 +22,17 @@ from .envs.parallel import parallel_env as parallel_env
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .evaluation.evaluate import evaluate as evaluate
+from .extend import Device as Device
+from .extend import register_charge as register_charge
+from .extend import register_device as register_device
 from .reporting.plots import plot_costs as plot_costs
 from .reporting.plots import plot_levels as plot_levels
 from .reporting.plots import plot_power as plot_power
 from .reporting.plots import plot_scores as plot_scores
+from .scenarios.scenario import Scenario as Scenario
+from .scenarios.scenario import load_scenario as load_scenario
+from .tariffs.tariff import Tariff as Tariff
 from .tariffs.urdb import read_urdb as read_urdb
+from .training.learnable.wrapper import Learnable as Learnable
 
 __version__: str

@@ -1,16 +1,18 @@
 """All that the author of a device, a charge or a generator needs. docs/extending.md shows how it fits together."""
 
-from tariffgym.core.charge import Charge, TimedCharge, register_charge
-from tariffgym.core.device import Device, Level, register_device, turn
-from tariffgym.core.levers import CHARGE_BELOW, DISCHARGE_ABOVE, HEAT_BELOW, START_BELOW, Lever
+import tariffgym.devices
+import tariffgym.tariffs  # noqa: F401 (the built-ins take their names before any plug-in can)
+from tariffgym.core.inputs.profiles import Profile
 from tariffgym.core.linear.bill_plan import BillPlan
 from tariffgym.core.linear.expression import Expression
 from tariffgym.core.linear.plan import Plan
-from tariffgym.core.metered import Metered
-from tariffgym.core.now import Now, clip, past_rounding, squash
-from tariffgym.core.profiles import Profile
-from tariffgym.core.records import Period, Series, State, Visit, floats
-from tariffgym.core.setup import MeterSetup, SiteSetup
+from tariffgym.core.metering.metered import Metered
+from tariffgym.core.parts.charge import Charge, TimedCharge, register_charge
+from tariffgym.core.parts.device import Device, Level, register_device, turn
+from tariffgym.core.parts.setup import MeterSetup, SiteSetup
+from tariffgym.core.state.levers import CHARGE_BELOW, DISCHARGE_ABOVE, HEAT_BELOW, START_BELOW, Lever
+from tariffgym.core.state.now import Now, clip, past_rounding, squash
+from tariffgym.core.state.records import Period, Series, State, Visit, floats
 from tariffgym.data.clock import Clock
 from tariffgym.data.generators.draw import Draw, Sample, wander
 from tariffgym.data.generators.generator import ChargingSessions, Generator, SessionGenerator, register_generator

@@ -34,18 +34,12 @@ def is_built_in(cls: type) -> bool:
 
 
 class Registry(Generic[T]):
-    """The subclasses of `base` by name. Importing the package `built_in` registers those that we ship."""
+    """The subclasses of `base` by name. Those that we ship register themselves as their package is imported."""
 
-    def __init__(self, what: str, base: type[T], built_in: str) -> None:
+    def __init__(self, what: str, base: type[T]) -> None:
         self.what = what
         self._base = base
-        self._built_in = built_in
-        self._classes: dict[str, type[T]] = {}
-
-    @property
-    def classes(self) -> dict[str, type[T]]:
-        importlib.import_module(self._built_in)
-        return self._classes
+        self.classes: dict[str, type[T]] = {}
 
     def add(self, name: str, cls: Any, replace: bool) -> None:
         if not (isinstance(cls, type) and issubclass(cls, self._base)):
@@ -60,7 +54,7 @@ class Registry(Generic[T]):
                 "another name, or pass replace=True to take its place, as when a notebook's cell runs again"
             )
         cls.registered_name = name
-        self._classes[name] = cls
+        self.classes[name] = cls
 
     def decorator(self, name: Any, replace: bool) -> Any:
         """What `register_device(name)` and its like return."""

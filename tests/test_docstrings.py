@@ -10,7 +10,7 @@ import pytest
 
 import tariffgym
 from tariffgym import extend, testing
-from tariffgym.core.records import Record
+from tariffgym.core.state.records import Record
 from tariffgym.envs.env import TariffEnv
 from tariffgym.params import Params
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import tariffgym as tg
-from tariffgym.agents.registry import BUILT_IN
 from tariffgym.envs.catalogue import PRESETS, preset_fields
+from tariffgym.evaluation.registry import BUILT_IN
 from tariffgym.simulation.simulator import replay
 from tests.scenarios import make, over_scenarios
 

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from tariffgym.core.charge import CHARGES
-from tariffgym.core.device import DEVICES
+from tariffgym.core.parts.charge import CHARGES
+from tariffgym.core.parts.device import DEVICES
 from tariffgym.data.generators.generator import GENERATORS
 from tariffgym.plugins import is_built_in
 

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import tariffgym as tg
-from tariffgym.agents.registry import BUILT_IN
-from tariffgym.core.accounts import BILL_ACCOUNTS
+from tariffgym.core.state.accounts import BILL_ACCOUNTS
 from tariffgym.devices.appliance import PROGRAMMES
 from tariffgym.devices.storage import Storage
+from tariffgym.evaluation.registry import BUILT_IN
 from tariffgym.simulation.simulator import replay
 from tests.scenarios import make, over_scenarios, play
 

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tariffgym.core.episode import Episode
+from tariffgym.episodes.episode import Episode
 from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tariffgym.core.linear.horizon import Horizon
-from tariffgym.core.snapshot import MeterState, Snapshot
+from tariffgym.core.state.snapshot import MeterState, Snapshot
 from tariffgym.devices.pv import Photovoltaic
 from tariffgym.devices.storage import STAY_SIZES, PlannedEnergy, Stay, Storage, stays_within, within_taper, without_cars
 from tariffgym.devices.water_heater import WaterHeater

@@ -13,12 +13,12 @@ from tariffgym.agents.forecast.steps import StepChoice
 from tariffgym.agents.holding.keeper import Keeper, can_hold
 from tariffgym.agents.rounding import RoundingSolver
 from tariffgym.agents.rules import rule_inputs, tune_levers
-from tariffgym.baselines.formulation import formulate
-from tariffgym.core.episode import Episode
 from tariffgym.core.linear.program import Program
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.storage import Storage
+from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
+from tariffgym.optimisation.formulation import formulate
 from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.simulator import Simulator

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.appliance import Appliance
 from tariffgym.envs.env import unwrap
 from tariffgym.errors import InputError

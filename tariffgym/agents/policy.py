@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from tariffgym.agents.base import Play, Player
-from tariffgym.core.episode import Episode
 from tariffgym.envs.task import Task
+from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
 from tariffgym.files import replacing
 from tariffgym.simulation.episodes import Episodes

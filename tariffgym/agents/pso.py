@@ -14,10 +14,10 @@ from tariffgym.agents.forecast.steps import StepChoice
 from tariffgym.agents.lookahead import stored_value
 from tariffgym.agents.objective import Plans
 from tariffgym.agents.rules import rule_inputs, tune_levers
-from tariffgym.core.episode import Episode
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.storage import Storage
 from tariffgym.devices.water_heater import KWH_PER_LITRE_KELVIN, WaterHeater
+from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
 from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes

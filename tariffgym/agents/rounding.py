@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tariffgym.baselines.meters import sells_dearer
-from tariffgym.baselines.warm import WarmSolver
 from tariffgym.core.linear.horizon import Horizon
+from tariffgym.optimisation.meters import sells_dearer
+from tariffgym.optimisation.warm import WarmSolver
 
 
 class RoundingSolver:

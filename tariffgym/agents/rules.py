@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from tariffgym.agents.base import Play, Player, once_for_each
-from tariffgym.core.episode import Episode
+from tariffgym.episodes.episode import Episode
 from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.simulator import Simulator, roll_out

@@ -5,7 +5,7 @@ import numpy as np
 from tariffgym.agents.lookahead import planned_energy
 from tariffgym.core.linear.horizon import Horizon
 from tariffgym.core.linear.program import keys
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.storage import Storage
 from tariffgym.tariffs.capacity_steps import CapacitySteps
 

@@ -1,1 +1,1 @@
-"""The perfect-foresight optimum and its bound."""
+"""All that sees the future: the optimum and its bound, the papers' methods, and perfect forecasts."""

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from tariffgym.baselines.optimum import best_plan
-from tariffgym.core.episode import Episode
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.storage import Storage
+from tariffgym.episodes.episode import Episode
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import Simulator, started
 from tariffgym.simulation.trace import trace

@@ -8,15 +8,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from tariffgym.baselines import decomposition
-from tariffgym.baselines.certificate import OPTIMAL, Schedule, in_words, share_of_saving
-from tariffgym.baselines.formulation import formulate
-from tariffgym.baselines.plain import solve_horizon
-from tariffgym.baselines.solvers import with_cvxpy
-from tariffgym.core.episode import Episode
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.envs.env import unwrap
+from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
+from tariffgym.optimisation import decomposition
+from tariffgym.optimisation.certificate import OPTIMAL, Schedule, in_words, share_of_saving
+from tariffgym.optimisation.formulation import formulate
+from tariffgym.optimisation.plain import solve_horizon
+from tariffgym.optimisation.solvers import with_cvxpy
 from tariffgym.params import check_choice
 from tariffgym.simulation.simulator import replay, started
 from tariffgym.simulation.trace import trace

@@ -20,7 +20,7 @@ from tariffgym.errors import InputError
 from tariffgym.formatting import shown
 
 if TYPE_CHECKING:
-    from tariffgym.core.tariff import Tariff
+    from tariffgym.tariffs.tariff import Tariff
 
 TariffOption = Annotated[
     str, typer.Option(help="A URDB record (.json), a tariff preset, or a tariff or scenario file (FILE.toml[:NAME]).")
@@ -34,9 +34,9 @@ def find_tariff(reference: str, **changes: Any) -> tuple["Tariff", str | None]:
     """The tariff that --tariff names, and the time zone if it comes from a scenario."""
     from pydantic import ValidationError
 
-    from tariffgym.core.scenario import read_fields
-    from tariffgym.core.tariff import Tariff
     from tariffgym.params import check_choice, explain
+    from tariffgym.scenarios.scenario import read_fields
+    from tariffgym.tariffs.tariff import Tariff
 
     file, marker, name = reference.partition(".toml:")
     path, zone = Path(file + ".toml" * bool(marker)), None

@@ -110,7 +110,7 @@ def parse_settings(assignments: Iterable[str] | None) -> dict[str, Any]:
 
 def reading_options(read: Iterable[str] | None, **named: Any) -> dict[str, Any]:
     """The arguments for `read_series` from --read and the named options."""
-    from tariffgym.core.profiles import SeriesFile
+    from tariffgym.core.inputs.profiles import SeriesFile
     from tariffgym.params import check_choice
 
     options = parse_settings(read) | {key: value for key, value in named.items() if value is not None}

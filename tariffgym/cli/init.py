@@ -30,10 +30,10 @@ def init(
     """Write a preset as a scenario file to edit."""
     import tomli_w
 
-    from tariffgym.core.profiles import Dated, parts_of
-    from tariffgym.core.scenario import parse_scenario
+    from tariffgym.core.inputs.profiles import Dated, parts_of
     from tariffgym.envs.catalogue import preset_fields
     from tariffgym.files import write_text
+    from tariffgym.scenarios.scenario import parse_scenario
 
     fields, path = preset_fields(preset, **parse_settings(with_rules(settings, rules))), path or Path(f"{preset}.toml")
     scenario = parse_scenario(fields, preset)

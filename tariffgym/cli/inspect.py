@@ -33,7 +33,7 @@ def _series(series: "pd.Series") -> dict[str, Any]:
 
 
 def _scenario(name: str, settings: dict[str, Any]) -> dict[str, Any]:
-    from tariffgym.core.profiles import Dated, Measured, parts_of
+    from tariffgym.core.inputs.profiles import Dated, Measured, parts_of
     from tariffgym.envs.catalogue import resolve
     from tariffgym.errors import InputError
     from tariffgym.simulation.episodes import Episodes

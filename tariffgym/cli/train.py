@@ -39,9 +39,9 @@ def train(
     require("stable_baselines3", "rl")
     require("tensorboard", "rl")
     from tariffgym.agents.policy import POLICY_FILE
-    from tariffgym.agents.rl import training
     from tariffgym.envs.catalogue import episodes_of
     from tariffgym.evaluation.fingerprints import training_fingerprint
+    from tariffgym.training.rl import training
 
     out = out or Path("runs", f"{Path(scenario).stem}-{algo}")
     changed = parse_settings(with_rules(settings, rules))

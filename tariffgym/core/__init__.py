@@ -1,1 +1,1 @@
-"""What a device, a charge, a scenario and an episode are. Nothing here names a particular device or charge."""
+"""What a device and a charge are made of. Nothing here names a particular one, or knows what a scenario is."""

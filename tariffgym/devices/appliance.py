@@ -10,15 +10,15 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from tariffgym.core.device import SITE_KEYS, Device, register_device, turn
-from tariffgym.core.levers import START_BELOW, Lever
+from tariffgym.core.inputs.when import Days, on_days
 from tariffgym.core.linear.plan import Plan
 from tariffgym.core.linear.program import keys
-from tariffgym.core.now import Now, squash
-from tariffgym.core.records import Series, State
-from tariffgym.core.setup import SiteSetup
-from tariffgym.core.snapshot import MIDNIGHT
-from tariffgym.core.when import Days, on_days
+from tariffgym.core.parts.device import SITE_KEYS, Device, register_device, turn
+from tariffgym.core.parts.setup import SiteSetup
+from tariffgym.core.state.levers import START_BELOW, Lever
+from tariffgym.core.state.now import Now, squash
+from tariffgym.core.state.records import Series, State
+from tariffgym.core.state.snapshot import MIDNIGHT
 from tariffgym.errors import DataWarning
 from tariffgym.params import Hours, NonNegative, Params, TimeOfDay, minute_of_day, minute_span, parameter, suggestion
 

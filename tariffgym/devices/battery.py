@@ -3,8 +3,8 @@
 import numpy as np
 from pydantic import model_validator
 
-from tariffgym.core.device import Level, register_device
-from tariffgym.core.setup import SiteSetup
+from tariffgym.core.parts.device import Level, register_device
+from tariffgym.core.parts.setup import SiteSetup
 from tariffgym.devices.storage import Storage, StoreState
 from tariffgym.params import Fraction, NonNegative, Positive, parameter
 

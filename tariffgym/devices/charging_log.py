@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
-from tariffgym.core.profiles import Dated, from_catalogue
+from tariffgym.core.inputs.profiles import Dated, from_catalogue
 from tariffgym.data.clock import Clock
 from tariffgym.data.generators.generator import ChargingSessions
 from tariffgym.data.readers.sessions import clean_sessions, read_sessions

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, SerializeAsAny, ValidationInfo, model_validator
 
-from tariffgym.core.device import Level, register_device
-from tariffgym.core.levers import Lever
-from tariffgym.core.setup import SiteSetup
+from tariffgym.core.parts.device import Level, register_device
+from tariffgym.core.parts.setup import SiteSetup
+from tariffgym.core.state.levers import Lever
 from tariffgym.data.generators.commuters import MAX_CHARGERS
 from tariffgym.data.generators.draw import Draw
 from tariffgym.data.generators.generator import ChargingSessions, SessionGenerator, named_generator

@@ -6,13 +6,13 @@ Only a CHP unit has an action, which is the share of its power.
 
 import numpy as np
 
-from tariffgym.core.device import Device, register_device, turn
-from tariffgym.core.levers import DISCHARGE_ABOVE, Lever
+from tariffgym.core.inputs.profiles import Profile
 from tariffgym.core.linear.plan import Plan
-from tariffgym.core.now import Now, clip, past_rounding, squash
-from tariffgym.core.profiles import Profile
-from tariffgym.core.records import Series, State, floats
-from tariffgym.core.setup import SiteSetup
+from tariffgym.core.parts.device import Device, register_device, turn
+from tariffgym.core.parts.setup import SiteSetup
+from tariffgym.core.state.levers import DISCHARGE_ABOVE, Lever
+from tariffgym.core.state.now import Now, clip, past_rounding, squash
+from tariffgym.core.state.records import Series, State, floats
 from tariffgym.devices.pv import Facing
 from tariffgym.errors import InputError
 from tariffgym.params import Efficiency, NonNegative, Params, Positive, parameter

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from pydantic import model_validator
 
-from tariffgym.core.device import Device, Level, register_device, turn
-from tariffgym.core.levers import HEAT_BELOW, Lever
 from tariffgym.core.linear.plan import Plan
-from tariffgym.core.now import Now, clip, past_rounding, squash
-from tariffgym.core.records import Series, State
-from tariffgym.core.setup import SiteSetup
+from tariffgym.core.parts.device import Device, Level, register_device, turn
+from tariffgym.core.parts.setup import SiteSetup
+from tariffgym.core.state.levers import HEAT_BELOW, Lever
+from tariffgym.core.state.now import Now, clip, past_rounding, squash
+from tariffgym.core.state.records import Series, State
 from tariffgym.devices.envelope import Envelope
 from tariffgym.devices.pv import is_mirrored
 from tariffgym.params import NonNegative, Positive, parameter

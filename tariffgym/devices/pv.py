@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tariffgym.core.device import Device, register_device, turn
+from tariffgym.core.inputs.profiles import Profile
 from tariffgym.core.linear.plan import Plan
-from tariffgym.core.now import Now, clip, squash
-from tariffgym.core.profiles import Profile
-from tariffgym.core.records import Series, State
-from tariffgym.core.setup import SiteSetup
+from tariffgym.core.parts.device import Device, register_device, turn
+from tariffgym.core.parts.setup import SiteSetup
+from tariffgym.core.state.now import Now, clip, squash
+from tariffgym.core.state.records import Series, State
 from tariffgym.params import Params, Positive, parameter
 
 

@@ -1,11 +1,11 @@
 """Load that can go unserved at a price. A positive action is the share of it that is shed."""
 
-from tariffgym.core.device import Device, register_device, turn
-from tariffgym.core.levers import DISCHARGE_ABOVE, Lever
 from tariffgym.core.linear.plan import Plan
-from tariffgym.core.now import Now, clip, squash
-from tariffgym.core.records import Series, State
-from tariffgym.core.setup import SiteSetup
+from tariffgym.core.parts.device import Device, register_device, turn
+from tariffgym.core.parts.setup import SiteSetup
+from tariffgym.core.state.levers import DISCHARGE_ABOVE, Lever
+from tariffgym.core.state.now import Now, clip, squash
+from tariffgym.core.state.records import Series, State
 from tariffgym.params import NonNegative, parameter
 
 

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from pydantic import model_validator
 
-from tariffgym.core.device import Device, Level, register_device, turn
-from tariffgym.core.levers import HEAT_BELOW, Lever
+from tariffgym.core.inputs.profiles import Profile
 from tariffgym.core.linear.plan import Plan
-from tariffgym.core.now import Now, clip, past_rounding, squash
-from tariffgym.core.profiles import Profile
-from tariffgym.core.records import Series, State
-from tariffgym.core.setup import SiteSetup
+from tariffgym.core.parts.device import Device, Level, register_device, turn
+from tariffgym.core.parts.setup import SiteSetup
+from tariffgym.core.state.levers import HEAT_BELOW, Lever
+from tariffgym.core.state.now import Now, clip, past_rounding, squash
+from tariffgym.core.state.records import Series, State
 from tariffgym.params import NonNegative, Positive, parameter
 
 KWH_PER_LITRE_KELVIN = 4.184 / 3600

@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from tariffgym.baselines.optimum import Solution, solve_episode
-from tariffgym.core.episode import Episode
 from tariffgym.devices.storage import STAY_SIZES, Storage
 from tariffgym.economics.finance import Rate, Years, annuity, checked
 from tariffgym.envs.catalogue import resolve
+from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
 from tariffgym.params import Fraction, NonNegative
 from tariffgym.simulation.episodes import Episodes

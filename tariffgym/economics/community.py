@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.episode import Episode
-from tariffgym.core.metered import Metered
+from tariffgym.core.metering.metered import Metered
 from tariffgym.economics.finished import drawn_prices, simulated_bill
+from tariffgym.episodes.episode import Episode
 from tariffgym.tariffs.export import Export
 from tariffgym.tariffs.on_peaks import OnPeaks
 

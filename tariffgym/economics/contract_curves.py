@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.core.metered import Metered
-from tariffgym.core.tariff import Tariff
+from tariffgym.core.metering.metered import Metered
 from tariffgym.data.clock import CalendarPeriod, Clock
 from tariffgym.errors import InputError
 from tariffgym.tariffs.demand import Demand
@@ -14,6 +13,7 @@ from tariffgym.tariffs.maximeter import Maximeter
 from tariffgym.tariffs.minimum import Minimum
 from tariffgym.tariffs.overrun import Overrun
 from tariffgym.tariffs.seasons import months_in_season
+from tariffgym.tariffs.tariff import Tariff
 
 Contracted = Demand | Maximeter | Overrun
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.tariff import Tariff
 from tariffgym.data.clock import Clock
 from tariffgym.economics.community import proportions
 from tariffgym.economics.contract_curves import minimise, with_contracts
 from tariffgym.economics.members import members_and_tariff
+from tariffgym.tariffs.tariff import Tariff
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from tariffgym.baselines.optimum import Solution
-from tariffgym.core.episode import Episode
-from tariffgym.core.snapshot import ZERO
+from tariffgym.core.state.snapshot import ZERO
 from tariffgym.envs.env import unwrap
+from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
 from tariffgym.simulation.simulator import step_costs
 

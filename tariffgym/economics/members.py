@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from tariffgym.core.billing import metered_clock, states_its_zone
-from tariffgym.core.profiles import SeriesData
-from tariffgym.core.tariff import Tariff
+from tariffgym.core.inputs.profiles import SeriesData
 from tariffgym.data.clock import Clock
 from tariffgym.data.readers.series import regular_series, resample
 from tariffgym.economics.finished import drawn_prices, finished, finished_episode, is_simulated
 from tariffgym.errors import DataWarning, InputError
 from tariffgym.params import check_choice, explain
+from tariffgym.tariffs.billing import metered_clock, states_its_zone
 from tariffgym.tariffs.presets import tariff_presets
+from tariffgym.tariffs.tariff import Tariff
 
 DEFAULT_TARIFF = "spain-maximeter-2016"
 

@@ -9,7 +9,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.tariff import Tariff
 from tariffgym.data.clock import Clock
 from tariffgym.economics.community import proportions
 from tariffgym.economics.contract_curves import contract_names
@@ -20,6 +19,7 @@ from tariffgym.errors import InputError
 from tariffgym.params import check_choice
 from tariffgym.tariffs.maximeter import Maximeter
 from tariffgym.tariffs.seasons import months_in_season
+from tariffgym.tariffs.tariff import Tariff
 
 STRATEGIES = ("proportional", "frequency", "amount", "random", "optimal")
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.episode import Episode
 from tariffgym.economics.community import Node, communities, proportions
 from tariffgym.economics.finished import finished
+from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
 from tariffgym.params import check_choice
 

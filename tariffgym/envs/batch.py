@@ -9,10 +9,10 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 
-from tariffgym.core.episode import Episode
-from tariffgym.core.scenario import Scenario
 from tariffgym.envs.task import Task, reset_info
+from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
+from tariffgym.scenarios.scenario import Scenario
 
 Options = dict[str, Any] | None
 USE_SINGLES = 'use gym.make, or gym.make_vec with vectorization_mode="sync"'

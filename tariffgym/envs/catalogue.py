@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tariffgym.core.scenario import FORMAT, Scenario, parse_scenario, read_fields
 from tariffgym.envs.measured.tasks import TASKS
 from tariffgym.envs.measured.yardsticks import YARDSTICKS
 from tariffgym.envs.presets.campus import campus, campus_v0
@@ -19,6 +18,7 @@ from tariffgym.envs.registration import NAMES, VERSIONS
 from tariffgym.errors import InputError
 from tariffgym.params import check_choice, suggestion
 from tariffgym.rules import Rules, with_version
+from tariffgym.scenarios.scenario import FORMAT, Scenario, parse_scenario, read_fields
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.site_episodes import SiteEpisodes
 

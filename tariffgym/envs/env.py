@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from gymnasium.error import ResetNeeded
 
-from tariffgym.core.episode import Episode
-from tariffgym.core.scenario import Scenario
 from tariffgym.envs.catalogue import ScenarioLike
 from tariffgym.envs.render import Screen
 from tariffgym.envs.task import Task, final_info, reset_info
+from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
 from tariffgym.params import check_choice
+from tariffgym.scenarios.scenario import Scenario
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.trace import trace
 

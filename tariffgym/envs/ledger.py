@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tariffgym.core.episode import Episode
-from tariffgym.core.snapshot import ZERO
+from tariffgym.core.state.snapshot import ZERO
 from tariffgym.devices.storage import Storage
+from tariffgym.episodes.episode import Episode
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import Simulator, started
 

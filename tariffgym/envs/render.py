@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.core.episode import Episode
 from tariffgym.envs.moment import Moment
+from tariffgym.episodes.episode import Episode
 from tariffgym.simulation.simulator import Simulator, started
 
 _BARS, _SPARK_WIDTH = "▁▂▃▄▅▆▇█", 48

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from tariffgym.core.episode import Episode
-from tariffgym.core.snapshot import BASELINE, Common, Snapshot
-from tariffgym.core.template import Template
+from tariffgym.core.state.snapshot import BASELINE, Common, Snapshot
 from tariffgym.envs.catalogue import ScenarioLike, episodes_of
 from tariffgym.envs.measured.tasks import TASKS
 from tariffgym.envs.measured.yardsticks import YARDSTICKS
+from tariffgym.episodes.episode import Episode
+from tariffgym.episodes.template import Template
 from tariffgym.errors import InputError
 from tariffgym.params import check_choice
 from tariffgym.simulation import modes

@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from tariffgym.agents.registry import find_agent
 from tariffgym.baselines.optimum import solve_episode
-from tariffgym.core.episode import Episode
 from tariffgym.envs.catalogue import ScenarioLike, episodes_of
+from tariffgym.episodes.episode import Episode
 from tariffgym.evaluation.fingerprints import (
     versions,
 )
 from tariffgym.evaluation.grid import Block, Grid, Runner
+from tariffgym.evaluation.registry import find_agent
 from tariffgym.evaluation.scores import Row, summarise
 from tariffgym.evaluation.workers import Cell, prepared
 from tariffgym.params import check_choice

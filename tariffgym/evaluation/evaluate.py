@@ -8,10 +8,10 @@ from weakref import WeakKeyDictionary
 import pandas as pd
 
 from tariffgym.agents.base import Play, prepared_by_site
-from tariffgym.agents.registry import find_agent
-from tariffgym.core.episode import Episode
 from tariffgym.envs.env import unwrap
+from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
+from tariffgym.evaluation.registry import find_agent
 from tariffgym.evaluation.scores import Row, outcome, reference, summarise
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.trace import trace

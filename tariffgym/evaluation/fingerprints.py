@@ -13,12 +13,12 @@ import pandas as pd
 from pydantic import BaseModel
 
 import tariffgym
-from tariffgym.core.profiles import Dated, WeatherYear, parts_of
-from tariffgym.core.scenario import Scenario
-from tariffgym.core.tariff import Tariff
+from tariffgym.core.inputs.profiles import Dated, WeatherYear, parts_of
 from tariffgym.plugins import Registered, is_built_in
 from tariffgym.rules import Rules
+from tariffgym.scenarios.scenario import Scenario
 from tariffgym.simulation.episodes import Episodes
+from tariffgym.tariffs.tariff import Tariff
 
 _TIMED = "months days hours name also"
 _PER_KWH = f"{_TIMED} price known published_at day_starts kind"

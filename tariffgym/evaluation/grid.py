@@ -8,9 +8,9 @@ from pathlib import Path
 from tariffgym.agents.generalist.agent import Generalist
 from tariffgym.agents.generalist.network import load_network
 from tariffgym.agents.policy import POLICY_FILE, Policy
-from tariffgym.agents.registry import BUILT_IN, find_agent
 from tariffgym.errors import InputError
 from tariffgym.evaluation.fingerprints import digest, plugin_fingerprint, product_fingerprint, scenario_fingerprint
+from tariffgym.evaluation.registry import BUILT_IN, find_agent
 from tariffgym.evaluation.scores import Row
 from tariffgym.evaluation.store import Store
 from tariffgym.evaluation.workers import Case, Cell, run_cells

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.episode import Episode
 from tariffgym.devices.heat import ChpUnit
 from tariffgym.devices.house import House
 from tariffgym.devices.pv import Photovoltaic
 from tariffgym.devices.shedding import Shedding
 from tariffgym.devices.water_heater import KWH_PER_LITRE_KELVIN, WaterHeater
+from tariffgym.episodes.episode import Episode
 
 
 def _unserved(episode: Episode, table: pd.DataFrame) -> dict[str, float]:

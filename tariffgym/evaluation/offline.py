@@ -13,13 +13,13 @@ import numpy as np
 
 import tariffgym
 from tariffgym.agents.base import Play, prepared_by_site
-from tariffgym.agents.registry import find_agent
-from tariffgym.core.episode import Episode
-from tariffgym.core.profiles import GapError
+from tariffgym.core.inputs.profiles import GapError
 from tariffgym.envs.catalogue import preset_named, resolve
 from tariffgym.envs.env import TariffEnv, unwrap
 from tariffgym.envs.registration import CUSTOM, MEASURED, NAMES
+from tariffgym.episodes.episode import Episode
 from tariffgym.errors import DataWarning, InputError, require
+from tariffgym.evaluation.registry import find_agent
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import roll_out
 

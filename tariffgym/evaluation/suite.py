@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tariffgym.agents.registry import find_agent
 from tariffgym.data import measured
 from tariffgym.envs.catalogue import episodes_of
 from tariffgym.envs.measured.tasks import SOURCES, TASKS
@@ -12,6 +11,7 @@ from tariffgym.errors import InputError
 from tariffgym.evaluation.benchmark import FORMAT, summaries
 from tariffgym.evaluation.fingerprints import versions
 from tariffgym.evaluation.grid import Block, Grid, Runner
+from tariffgym.evaluation.registry import find_agent
 from tariffgym.evaluation.scores import Row, resampled_means
 
 VERSION = "measured-v0"

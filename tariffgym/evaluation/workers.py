@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from tariffgym.agents.base import Player
-from tariffgym.agents.registry import find_agent
 from tariffgym.errors import InputError, require
 from tariffgym.evaluation.fingerprints import product_fingerprint
+from tariffgym.evaluation.registry import find_agent
 from tariffgym.evaluation.scores import Row, outcome, reference
 from tariffgym.simulation.episodes import Episodes
 

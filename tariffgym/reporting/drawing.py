@@ -12,7 +12,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from tariffgym.core.accounts import STANDARD_ACCOUNTS
+from tariffgym.core.state.accounts import STANDARD_ACCOUNTS
 
 _WIDTH, _LONGEST_NAME = 9.0, 40
 _RESERVED = {"optimum": "black", "uncontrolled": "#e69f00"}

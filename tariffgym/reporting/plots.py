@@ -12,8 +12,8 @@ import pandas as pd
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
-from tariffgym.core.accounts import STANDARD_ACCOUNTS
-from tariffgym.core.device import DEVICES
+from tariffgym.core.parts.device import DEVICES
+from tariffgym.core.state.accounts import STANDARD_ACCOUNTS
 from tariffgym.errors import InputError
 from tariffgym.params import check_choice
 from tariffgym.reporting.drawing import bar_chart, colours, draw_steps, legend, part_colour, plain, time_panels, widths

@@ -9,13 +9,13 @@ from types import SimpleNamespace
 import jinja2
 import numpy as np
 
-from tariffgym.baselines.certificate import OPTIMAL
-from tariffgym.core.accounts import BILL_ACCOUNTS
+from tariffgym.core.state.accounts import BILL_ACCOUNTS
 from tariffgym.errors import InputError
 from tariffgym.evaluation.benchmark import Benchmark
 from tariffgym.evaluation.scores import Row, gap_of_saving
 from tariffgym.files import write_text
 from tariffgym.formatting import shown
+from tariffgym.optimisation.certificate import OPTIMAL
 from tariffgym.reporting import leaderboard
 from tariffgym.reporting.leaderboard import Board, setting_label
 from tariffgym.reporting.plots import plot_costs, plot_scores

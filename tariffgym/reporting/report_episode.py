@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.episode import Episode
 from tariffgym.economics.contract_curves import Contracted
 from tariffgym.economics.sharing import METHODS, split_bills
+from tariffgym.episodes.episode import Episode
 from tariffgym.formatting import shown
 from tariffgym.reporting.plots import OPTIMUM, level_columns, plot_levels, plot_power, top_meters
 from tariffgym.reporting.report_parts import Picture, Section, Table, picture

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from tariffgym.core.scenario import Scenario
 from tariffgym.data.billing_cycle import CALENDAR, BillingCycle
 from tariffgym.errors import InputError
+from tariffgym.scenarios.scenario import Scenario
 
 
 def common_cycle(scenario: Scenario, meters: Iterable[str], problem: str) -> BillingCycle:

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.coarse import warn_of_coarse_steps
-from tariffgym.core.episode import Episode
-from tariffgym.core.profiles import Dated, GapError, parts_of
-from tariffgym.core.scenario import Scenario
-from tariffgym.core.template import Template
+from tariffgym.core.inputs.profiles import Dated, GapError, parts_of
 from tariffgym.data.billing_cycle import BillingCycle
 from tariffgym.data.clock import local_midnight
+from tariffgym.episodes.episode import Episode
+from tariffgym.episodes.template import Template
 from tariffgym.errors import InputError
 from tariffgym.params import check_choice
+from tariffgym.scenarios.coarse import warn_of_coarse_steps
+from tariffgym.scenarios.scenario import Scenario
 from tariffgym.simulation.cycles import common_cycle
 from tariffgym.simulation.memory import Memory
 

@@ -7,15 +7,15 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.episode import Episode
-from tariffgym.core.past import Past
-from tariffgym.core.profiles import GapError
-from tariffgym.core.scenario import Scenario
-from tariffgym.core.template import Template
+from tariffgym.core.inputs.profiles import GapError
 from tariffgym.data.billing_cycle import Dates
 from tariffgym.data.clock import Clock
+from tariffgym.episodes.earlier_months import EarlierMonths
+from tariffgym.episodes.episode import Episode
+from tariffgym.episodes.template import Template
 from tariffgym.errors import DataWarning
 from tariffgym.params import minutes_in
+from tariffgym.scenarios.scenario import Scenario
 from tariffgym.simulation import modes
 from tariffgym.simulation.cycles import common_cycle
 from tariffgym.simulation.simulator import meter_powers
@@ -35,13 +35,13 @@ class Memory:
         }
         self._meters = [name for name, months in remembered.items() if months and scenario.rules.billing_memory]
         self._months = max(remembered.values(), default=0)
-        self._played: dict[date, Past] = {}
+        self._played: dict[date, EarlierMonths] = {}
 
     def __getstate__(self) -> dict[str, object]:
         """A copy's profiles have other ids."""
         return {**self.__dict__, "_played": {}}
 
-    def before(self, start: date) -> Past | None:
+    def before(self, start: date) -> EarlierMonths | None:
         """The past of an episode that begins on that day, if it has one that matters."""
         windows = self._months_before(start)
         if not windows:
@@ -74,27 +74,29 @@ class Memory:
         scenario = self._scenario
         return Clock.between(start, end, scenario.timezone, minutes_in(scenario.step), scenario.rules)
 
-    def _joined(self, parts: list[Past], start: date, end: date) -> Past:
+    def _joined(self, parts: list[EarlierMonths], start: date, end: date) -> EarlierMonths:
         def joined(by_part: list[dict], key: object) -> np.ndarray:
             pairs = zip(by_part, parts, strict=True)
             return np.concatenate([each.get(key, np.zeros(part.clock.steps)) for each, part in pairs])
 
         powers = [part.power_kw for part in parts]
         prices = [part.prices for part in parts]
-        return Past(
+        return EarlierMonths(
             self._clock(start, end),
             {name: joined(powers, name) for name in self._scenario.meters},
             {key: joined(prices, key) for key in set().union(*prices)},
         )
 
-    def _play(self, start: date, end: date) -> Past:
+    def _play(self, start: date, end: date) -> EarlierMonths:
         template = Template(self._scenario, start, end)
         snapshot = Episode.draw(template, (_STREAM, start.toordinal())).snapshot
         power_kw = dict(zip(template.meter_names, meter_powers(snapshot, modes.UNCONTROLLED), strict=True))
         prices = [source for source in template.layout.inputs if source.role == "price"]
-        return Past(template.clock, power_kw, {id(source.profile): snapshot.series[source.row] for source in prices})
+        return EarlierMonths(
+            template.clock, power_kw, {id(source.profile): snapshot.series[source.row] for source in prices}
+        )
 
-    def _month(self, start: date, end: date) -> Past:
+    def _month(self, start: date, end: date) -> EarlierMonths:
         """A month with gaps in its data is played day by day, and a day with one counts as no power."""
         try:
             return self._play(start, end)
@@ -105,7 +107,7 @@ class Memory:
             try:
                 days.append(self._play(first, last))
             except GapError:
-                days.append(Past(self._clock(first, last), {}))
+                days.append(EarlierMonths(self._clock(first, last), {}))
         missing = sum(not day.power_kw for day in days)
         message = f"{missing} day(s) of {start:%B %Y} have gaps in their data; later months are billed without them"
         warnings.warn(message, DataWarning, stacklevel=2)

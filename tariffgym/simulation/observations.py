@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tariffgym.core.now import Now, squash
-from tariffgym.core.snapshot import DAY_OFF, DAY_SIN, ZERO
-from tariffgym.core.template import Template
+from tariffgym.core.state.now import Now, squash
+from tariffgym.core.state.snapshot import DAY_OFF, DAY_SIN, ZERO
+from tariffgym.episodes.template import Template
 from tariffgym.simulation.schedule import Call, Purpose, by_root, joined
 
 _HOURS_AHEAD = (1, 2, 4, 8)

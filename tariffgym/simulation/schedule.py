@@ -11,9 +11,9 @@ from enum import Enum, auto
 from itertools import groupby
 from typing import Any
 
-from tariffgym.core.accounts import CARRY_OVER
-from tariffgym.core.device import Turn
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.parts.device import Turn
+from tariffgym.core.state.accounts import CARRY_OVER
+from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.simulation import modes
 
 _TRACK_ORDER = 40

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.core.records import copied
-from tariffgym.core.snapshot import Common, Snapshot
+from tariffgym.core.state.records import copied
+from tariffgym.core.state.snapshot import Common, Snapshot
 from tariffgym.simulation import modes
 from tariffgym.simulation._runtime.batch import Batch
 from tariffgym.simulation._runtime.compiler import compile_seconds, compiled

@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from tariffgym.core.episode import Episode
-from tariffgym.core.scenario import Scenario
-from tariffgym.core.template import Template
+from tariffgym.episodes.episode import Episode
+from tariffgym.episodes.template import Template
 from tariffgym.params import check_choice
+from tariffgym.scenarios.scenario import Scenario
 from tariffgym.simulation.episodes import SPLITS, Episodes, Located, Window
 
 

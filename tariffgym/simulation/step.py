@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.core.accounts import ENERGY, EXPORT, FIXED, OVER_LIMIT, TAX
-from tariffgym.core.now import Now, past_rounding
-from tariffgym.core.records import Period, Series
-from tariffgym.core.snapshot import ZERO, Head
+from tariffgym.core.state.accounts import ENERGY, EXPORT, FIXED, OVER_LIMIT, TAX
+from tariffgym.core.state.now import Now, past_rounding
+from tariffgym.core.state.records import Period, Series
+from tariffgym.core.state.snapshot import ZERO, Head
 
 
 def begin_step(now: Now) -> None:

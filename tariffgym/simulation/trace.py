@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.episode import Episode
+from tariffgym.episodes.episode import Episode
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import Simulator
 

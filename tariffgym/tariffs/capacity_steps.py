@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from pydantic import model_validator
 
-from tariffgym.core.charge import register_charge
 from tariffgym.core.linear.bill_plan import BillPlan
-from tariffgym.core.metered import Metered
-from tariffgym.core.now import Now
-from tariffgym.core.records import floats
-from tariffgym.core.setup import MeterSetup
+from tariffgym.core.metering.metered import Metered
+from tariffgym.core.parts.charge import register_charge
+from tariffgym.core.parts.setup import MeterSetup
+from tariffgym.core.state.now import Now
+from tariffgym.core.state.records import floats
 from tariffgym.params import parameter
 from tariffgym.tariffs.on_peaks import UNMETERED, MeteredPeriod, OnPeaks, meter_demand, planned_peaks
 from tariffgym.tariffs.tiers import MAX_TIERS, Limits, Prices, check_tiers

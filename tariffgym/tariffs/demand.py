@@ -3,10 +3,10 @@
 import numpy as np
 from pydantic import model_validator
 
-from tariffgym.core.charge import register_charge
-from tariffgym.core.metered import Metered
-from tariffgym.core.setup import MeterSetup
-from tariffgym.core.when import ALL_MONTHS, Months
+from tariffgym.core.inputs.when import ALL_MONTHS, Months
+from tariffgym.core.metering.metered import Metered
+from tariffgym.core.parts.charge import register_charge
+from tariffgym.core.parts.setup import MeterSetup
 from tariffgym.data.clock import CalendarPeriod, Clock
 from tariffgym.params import Fraction, NonNegative, Positive, parameter
 from tariffgym.tariffs.peak import PeakCharge, PeakPeriod

@@ -8,13 +8,13 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import model_validator
 
-from tariffgym.core.charge import register_charge
 from tariffgym.core.linear.bill_plan import BillPlan
 from tariffgym.core.linear.expression import Expression
-from tariffgym.core.metered import Metered
-from tariffgym.core.now import Now
-from tariffgym.core.records import Period, Series, floats
-from tariffgym.core.setup import MeterSetup
+from tariffgym.core.metering.metered import Metered
+from tariffgym.core.parts.charge import register_charge
+from tariffgym.core.parts.setup import MeterSetup
+from tariffgym.core.state.now import Now
+from tariffgym.core.state.records import Period, Series, floats
 from tariffgym.data.clock import Clock
 from tariffgym.data.generators.constant import Constant
 from tariffgym.params import NonNegative, parameter

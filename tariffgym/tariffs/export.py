@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tariffgym.core.charge import register_charge
-from tariffgym.core.metered import Metered
-from tariffgym.core.setup import MeterSetup
+from tariffgym.core.metering.metered import Metered
+from tariffgym.core.parts.charge import register_charge
+from tariffgym.core.parts.setup import MeterSetup
 from tariffgym.tariffs.per_kwh import PerKwh
 
 

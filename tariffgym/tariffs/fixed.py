@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tariffgym.core.charge import Charge, register_charge
-from tariffgym.core.metered import Metered
-from tariffgym.core.setup import MeterSetup
+from tariffgym.core.metering.metered import Metered
+from tariffgym.core.parts.charge import Charge, register_charge
+from tariffgym.core.parts.setup import MeterSetup
 from tariffgym.data.clock import CalendarPeriod
 from tariffgym.params import parameter
 

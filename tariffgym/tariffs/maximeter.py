@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.core.charge import register_charge
-from tariffgym.core.metered import Metered
-from tariffgym.core.setup import MeterSetup
+from tariffgym.core.metering.metered import Metered
+from tariffgym.core.parts.charge import register_charge
+from tariffgym.core.parts.setup import MeterSetup
 from tariffgym.params import Fraction, NonNegative, parameter
 from tariffgym.tariffs.peak import PeakCharge, PeakPeriod
 

@@ -4,12 +4,12 @@ from typing import Literal
 
 import numpy as np
 
-from tariffgym.core.charge import Charge, register_charge
 from tariffgym.core.linear.bill_plan import BillPlan
-from tariffgym.core.metered import Metered
-from tariffgym.core.now import Now
-from tariffgym.core.records import Period
-from tariffgym.core.setup import MeterSetup
+from tariffgym.core.metering.metered import Metered
+from tariffgym.core.parts.charge import Charge, register_charge
+from tariffgym.core.parts.setup import MeterSetup
+from tariffgym.core.state.now import Now
+from tariffgym.core.state.records import Period
 from tariffgym.params import NonNegative, parameter
 
 

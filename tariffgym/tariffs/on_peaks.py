@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.charge import TimedCharge
+from tariffgym.core.inputs.when import Holidays
 from tariffgym.core.linear.bill_plan import BillPlan
 from tariffgym.core.linear.expression import Expression
-from tariffgym.core.metered import Metered
-from tariffgym.core.now import Now
-from tariffgym.core.records import Period, Series, floats
-from tariffgym.core.setup import MeterSetup
-from tariffgym.core.snapshot import MIDNIGHT
-from tariffgym.core.when import Holidays
+from tariffgym.core.metering.metered import Metered
+from tariffgym.core.parts.charge import TimedCharge
+from tariffgym.core.parts.setup import MeterSetup
+from tariffgym.core.state.now import Now
+from tariffgym.core.state.records import Period, Series, floats
+from tariffgym.core.state.snapshot import MIDNIGHT
 from tariffgym.data.clock import Clock
 from tariffgym.errors import InputError
 from tariffgym.params import Duration, minutes_in, parameter

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.core.charge import register_charge
 from tariffgym.core.linear.bill_plan import BillPlan
-from tariffgym.core.metered import Metered
-from tariffgym.core.now import Now
-from tariffgym.core.setup import MeterSetup
+from tariffgym.core.metering.metered import Metered
+from tariffgym.core.parts.charge import register_charge
+from tariffgym.core.parts.setup import MeterSetup
+from tariffgym.core.state.now import Now
 from tariffgym.params import NonNegative, Positive, parameter
 from tariffgym.tariffs.on_peaks import UNMETERED, MeteredPeriod, OnPeaks, meter_demand, planned_peaks
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from tariffgym.core.linear.bill_plan import BillPlan
-from tariffgym.core.now import Now
-from tariffgym.core.records import floats
-from tariffgym.core.setup import MeterSetup
+from tariffgym.core.parts.setup import MeterSetup
+from tariffgym.core.state.now import Now
+from tariffgym.core.state.records import floats
 from tariffgym.tariffs.on_peaks import UNMETERED, MeteredPeriod, OnPeaks, meter_demand, planned_peaks
 from tariffgym.tariffs.tiers import MAX_TIERS, cost_in_tiers, planned_tiers
 

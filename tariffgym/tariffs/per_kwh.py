@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from tariffgym.core.charge import TimedCharge
-from tariffgym.core.profiles import PriceProfile
-from tariffgym.core.when import WHOLE_DAY
+from tariffgym.core.inputs.profiles import PriceProfile
+from tariffgym.core.inputs.when import WHOLE_DAY
+from tariffgym.core.parts.charge import TimedCharge
 from tariffgym.data.clock import Clock
 from tariffgym.data.generators.constant import Constant
 from tariffgym.params import TimeOfDay, minute_of_day, parameter

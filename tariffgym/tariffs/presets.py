@@ -6,8 +6,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from tariffgym.core.tariff import TARIFF_SOURCES
 from tariffgym.params import suggestion
+from tariffgym.tariffs.tariff import TARIFF_SOURCES
 
 
 @cache

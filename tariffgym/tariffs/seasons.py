@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tariffgym.core.charge import TimedCharge
+from tariffgym.core.parts.charge import TimedCharge
 from tariffgym.data.billing_cycle import CALENDAR
 from tariffgym.data.clock import Clock
 

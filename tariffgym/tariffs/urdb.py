@@ -11,10 +11,10 @@ from typing import Literal
 import numpy as np
 from pydantic import ValidationError
 
-from tariffgym.core.tariff import TARIFF_SOURCES, Tariff
 from tariffgym.errors import DataWarning, InputError
 from tariffgym.params import explain
 from tariffgym.tariffs.energy import Energy
+from tariffgym.tariffs.tariff import TARIFF_SOURCES, Tariff
 from tariffgym.tariffs.urdb_record import Fields, load_record
 from tariffgym.tariffs.urdb_tiers import energy_tiers, limits_of, prices_of
 

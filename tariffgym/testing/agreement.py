@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tariffgym.baselines.formulation import formulate
-from tariffgym.baselines.plain import solve_horizon
-from tariffgym.baselines.solvers import Answer, with_highs
-from tariffgym.core.charge import Charge
 from tariffgym.core.linear.expression import Expression
 from tariffgym.core.linear.horizon import Horizon
 from tariffgym.core.linear.program import Matrix
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.parts.charge import Charge
+from tariffgym.core.state.snapshot import Snapshot
+from tariffgym.optimisation.formulation import formulate
+from tariffgym.optimisation.plain import solve_horizon
+from tariffgym.optimisation.solvers import Answer, with_highs
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import replay, roll_out, started
 from tariffgym.testing.trial import BOUND, REPLAY, SAFE, Recording, Trial, differ, record

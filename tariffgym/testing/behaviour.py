@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tariffgym.core.accounts import BILL_ACCOUNTS
-from tariffgym.core.episode import Episode
+from tariffgym.core.state.accounts import BILL_ACCOUNTS
+from tariffgym.episodes.episode import Episode
 from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.observations import View, view_of

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
-from tariffgym.core.charge import Charge
-from tariffgym.core.device import Device
-from tariffgym.core.profiles import Measured, SeriesData, WeatherYear, parts_of
-from tariffgym.core.scenario import Scenario
+from tariffgym.core.inputs.profiles import Measured, SeriesData, WeatherYear, parts_of
+from tariffgym.core.parts.charge import Charge
+from tariffgym.core.parts.device import Device
 from tariffgym.data.clock import Clock
 from tariffgym.data.generators.constant import Constant
 from tariffgym.data.generators.draw import Draw
 from tariffgym.data.generators.generator import Generator, SessionGenerator
 from tariffgym.data.readers.weather import HOURS, Weather, builtin_weather
 from tariffgym.errors import InputError
+from tariffgym.scenarios.scenario import Scenario
 
 ZONE = "Europe/Paris"
 _DAYS = 3

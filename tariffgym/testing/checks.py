@@ -4,8 +4,8 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from tariffgym.core.charge import Charge
-from tariffgym.core.device import Device
+from tariffgym.core.parts.charge import Charge
+from tariffgym.core.parts.device import Device
 from tariffgym.errors import InputError
 from tariffgym.params import explain
 from tariffgym.testing import agreement, behaviour

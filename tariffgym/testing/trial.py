@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.core.accounts import BILL_ACCOUNTS
-from tariffgym.core.episode import Episode
-from tariffgym.core.records import copied
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.state.accounts import BILL_ACCOUNTS
+from tariffgym.core.state.records import copied
+from tariffgym.core.state.snapshot import Snapshot
+from tariffgym.episodes.episode import Episode
 from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.simulator import Simulator

@@ -11,10 +11,10 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env
 
 import tariffgym as tg
-from tariffgym.agents.learnable.start import Start
 from tariffgym.envs.env import TariffEnv
 from tariffgym.envs.vector import TariffVectorEnv
 from tariffgym.simulation.site_episodes import SiteEpisodes
+from tariffgym.training.learnable.start import Start
 from tests.scenarios import hourly, plain, play
 
 CHARGES = [{"kind": "energy", "price": 0.1}, {"kind": "demand", "price": 20}]

@@ -11,9 +11,9 @@ from tariffgym.agents.forecast.belief import Belief, Forecaster
 from tariffgym.agents.forecast.regression import Regression
 from tariffgym.agents.holding.trials import Store, holdable_kw, needs_kwh
 from tariffgym.agents.pso import swarm
-from tariffgym.agents.registry import find_agent
-from tariffgym.baselines.warm import WarmSolver
 from tariffgym.core.linear.program import Program
+from tariffgym.evaluation.registry import find_agent
+from tariffgym.optimisation.warm import WarmSolver
 from tariffgym.simulation.simulator import Simulator, replay
 from tests.scenarios import hourly, make, plain, play
 

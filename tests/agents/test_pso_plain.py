@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import tariffgym as tg
-from tariffgym.agents.pso_plain import plain_pso, plain_swarm
 from tariffgym.agents.rules import uncontrolled
+from tariffgym.baselines.pso_plain import plain_pso, plain_swarm
 from tariffgym.simulation.trace import trace
 from tests.scenarios import hourly, make, plain
 

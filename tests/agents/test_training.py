@@ -28,14 +28,14 @@ SMALL = ["campus", "--set", "vehicles=5", "--set", "episode=day", "--set", "step
 def small_runs(monkeypatch):
     """An eighth of PPO's batch, and less imitation and validation. The code that runs is the same."""
     if importlib.util.find_spec("stable_baselines3"):
-        from tariffgym.agents.rl.recipes import RECIPES
+        from tariffgym.training.rl.recipes import RECIPES
 
         monkeypatch.setitem(RECIPES, "ppo", replace(RECIPES["ppo"], environments=32))
         for algo in ("sac", "td3"):
             monkeypatch.setitem(RECIPES, algo, replace(RECIPES[algo], environments=8))
-        monkeypatch.setattr("tariffgym.agents.rl.imitation._UPDATES", 50)
-        monkeypatch.setattr("tariffgym.agents.rl.problem._VALIDATION_EPISODES", 8)
-        monkeypatch.setattr("tariffgym.agents.rl.problem._VALIDATION_PEAKS", 16)
+        monkeypatch.setattr("tariffgym.training.rl.imitation._UPDATES", 50)
+        monkeypatch.setattr("tariffgym.training.rl.problem._VALIDATION_EPISODES", 8)
+        monkeypatch.setattr("tariffgym.training.rl.problem._VALIDATION_PEAKS", 16)
 
 
 def train(capsys, *arguments):
@@ -49,9 +49,9 @@ def train(capsys, *arguments):
 @pytest.mark.parametrize(("algo", "control"), [("ppo", "meter"), ("sac", "meter"), ("td3", "devices")])
 def test_the_saved_arrays_act_as_the_model_does(tmp_path, algo, control):
     pytest.importorskip("stable_baselines3")
-    from tariffgym.agents.rl.imitation import imitate
-    from tariffgym.agents.rl.recipes import as_arrays
-    from tariffgym.agents.rl.training import Setup, _Run
+    from tariffgym.training.rl.imitation import imitate
+    from tariffgym.training.rl.recipes import as_arrays
+    from tariffgym.training.rl.training import Setup, _Run
 
     env = gym.make("tariffgym/Home-v0", control=control, episode="day", step="1h", end="2018-01-05")
     run = _Run(env.unwrapped._task.episodes, tmp_path, Setup("home", "", algo, control), None)
@@ -70,7 +70,7 @@ def test_the_saved_arrays_act_as_the_model_does(tmp_path, algo, control):
 
 
 def test_an_interrupted_run_resumes(tmp_path, capsys, monkeypatch):
-    training = pytest.importorskip("tariffgym.agents.rl.training")
+    training = pytest.importorskip("tariffgym.training.rl.training")
     on_step = training._Run._on_step
 
     def interrupted(run):
@@ -92,7 +92,7 @@ def test_an_interrupted_run_resumes(tmp_path, capsys, monkeypatch):
 
 
 def test_a_run_that_names_no_width_resumes_with_its_64_units(tmp_path, capsys, monkeypatch):
-    training = pytest.importorskip("tariffgym.agents.rl.training")
+    training = pytest.importorskip("tariffgym.training.rl.training")
     usual = training.temper
     with monkeypatch.context() as patch:
         patch.setattr(training, "temper", lambda state: replace(usual(state), width=64))
@@ -106,7 +106,7 @@ def test_a_run_that_names_no_width_resumes_with_its_64_units(tmp_path, capsys, m
 
 @pytest.mark.parametrize("algo", ["sac", "td3"])
 def test_an_off_policy_actor_waits_for_its_critic(tmp_path, algo):
-    training = pytest.importorskip("tariffgym.agents.rl.training")
+    training = pytest.importorskip("tariffgym.training.rl.training")
     episodes = gym.make("tariffgym/Home-v0", episode="day", step="1h", end="2018-01-05").unwrapped._task.episodes
     run = training._Run(episodes, tmp_path, training.Setup("home", "", algo), None)
     first, moved = training.as_arrays(run.model)[0][0], []
@@ -116,7 +116,7 @@ def test_an_off_policy_actor_waits_for_its_critic(tmp_path, algo):
 
 
 def test_a_policy_trained_on_a_task_decides_hourly_at_every_site(tmp_path):
-    training = pytest.importorskip("tariffgym.agents.rl.training")
+    training = pytest.importorskip("tariffgym.training.rl.training")
     task = sites()
     training.train(task, tmp_path, training.Setup("task", ""), steps=1)
     policy = tg.load_policy(tmp_path)
@@ -149,7 +149,7 @@ def test_copies_of_an_episode_stay_together_and_act_apart():
 
 
 def test_an_advantage_is_against_the_copies_of_the_same_episode():
-    recipes, torch = pytest.importorskip("tariffgym.agents.rl.recipes"), pytest.importorskip("torch")
+    recipes, torch = pytest.importorskip("tariffgym.training.rl.recipes"), pytest.importorskip("torch")
     space = gym.spaces.Box(-1, 1, (1,))
     buffer = recipes.ComparingBuffer(1, space, space, n_envs=8)
     # Two episodes in turn, one of them far luckier.
@@ -182,7 +182,7 @@ def test_a_format_1_policy_opens():
 
 @pytest.mark.parametrize("preset", ENV_IDS)
 def test_each_preset_ships_a_policy_that_saves_money_and_does_not_peek(preset):
-    from tariffgym.agents.registry import BUILT_IN
+    from tariffgym.evaluation.registry import BUILT_IN
     from tariffgym.simulation.simulator import replay, step_costs
 
     episodes = gym.make(ENV_IDS[preset]).unwrapped._task.episodes

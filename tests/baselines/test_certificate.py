@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import tariffgym as tg
-from tariffgym.baselines.formulation import formulate
-from tariffgym.baselines.plain import solve_horizon
-from tariffgym.baselines.solvers import Answer, with_highs
 from tariffgym.cli.app import main
 from tariffgym.evaluation.benchmark import run_benchmark
+from tariffgym.optimisation.formulation import formulate
+from tariffgym.optimisation.plain import solve_horizon
+from tariffgym.optimisation.solvers import Answer, with_highs
 from tariffgym.reporting import leaderboard
 from tariffgym.reporting.report import write_report
 from tariffgym.simulation.simulator import started

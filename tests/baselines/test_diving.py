@@ -3,7 +3,7 @@
 import pytest
 
 import tariffgym as tg
-from tariffgym.baselines import diving
+from tariffgym.optimisation import diving
 from tests.scenarios import make, plain, play
 
 KILN = {"phases": [{"minutes": 120, "kw": 2}], "window": "06:00-12:00"}

@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tariffgym as tg
-from tariffgym.baselines import decomposition
 from tariffgym.baselines.foresight import day_by_day, in_sequence
-from tariffgym.baselines.formulation import formulate
-from tariffgym.baselines.solvers import with_highs
 from tariffgym.devices.storage import Storage
+from tariffgym.optimisation import decomposition
+from tariffgym.optimisation.formulation import formulate
+from tariffgym.optimisation.solvers import with_highs
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import Simulator, replay, started
 from tests.scenarios import CHARGES, DATES, SCHEMES, every_part, hourly, make, plain, play, random_fields

@@ -15,8 +15,8 @@ import pytest
 from scipy import sparse
 
 import tariffgym as tg
-from tariffgym.baselines.solvers import with_cvxpy, with_highs
 from tariffgym.core.linear.program import Program
+from tariffgym.optimisation.solvers import with_cvxpy, with_highs
 from tests.scenarios import make, plain
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, and signals itself")

@@ -9,7 +9,7 @@ import pytest
 
 import tariffgym as tg
 from tariffgym.cli.app import main
-from tariffgym.core.profiles import CatalogueSeries
+from tariffgym.core.inputs.profiles import CatalogueSeries
 from tariffgym.economics.sizing.year import Year, last_year, year_notes
 from tariffgym.evaluation import workers
 from tariffgym.reporting.sizing_plot import plot_sizes

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import tariffgym as tg
-from tariffgym.core.accounts import BILL_ACCOUNTS
+from tariffgym.core.state.accounts import BILL_ACCOUNTS
 from tariffgym.envs.catalogue import preset_fields
 from tests.scenarios import make, play
 

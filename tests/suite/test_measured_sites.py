@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import tariffgym as tg
-from tariffgym.core.accounts import BILL_ACCOUNTS
+from tariffgym.core.state.accounts import BILL_ACCOUNTS
 from tariffgym.data import measured
 from tariffgym.envs.measured.sites import BUSINESSES, CAMBRIDGE, HOMES, LEFT_OUT
 from tariffgym.envs.measured.tasks import TASKS

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import tariffgym as tg
-from tariffgym.core.profiles import Dated, parts_of
+from tariffgym.core.inputs.profiles import Dated, parts_of
 from tariffgym.data import measured
 from tariffgym.data.moving import moved
 from tariffgym.envs.catalogue import preset_fields, resolve

@@ -6,8 +6,8 @@ import pytest
 import tariffgym as tg
 from examples.extend.critical_peak import CriticalPeak
 from examples.extend.heat_pump import HeatPump
-from tariffgym.core.charge import CHARGES
-from tariffgym.core.device import DEVICES
+from tariffgym.core.parts.charge import CHARGES
+from tariffgym.core.parts.device import DEVICES
 from tariffgym.extend import squash
 from tariffgym.plugins import is_built_in
 from tariffgym.testing import BrokenPromiseError, check_charge, check_device

@@ -17,8 +17,8 @@ from tariffgym.agents.distributed.member import Member
 from tariffgym.agents.forecast.belief import Belief, Forecaster
 from tariffgym.agents.forecast.peaks import with_later_levels
 from tariffgym.agents.forecast.steps import StepChoice
-from tariffgym.core.episode import Episode
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.state.snapshot import Snapshot
+from tariffgym.episodes.episode import Episode
 from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.simulator import Simulator

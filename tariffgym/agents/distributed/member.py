@@ -6,8 +6,8 @@ import numpy as np
 
 from tariffgym.agents import lookahead
 from tariffgym.agents.rounding import RoundingSolver
-from tariffgym.baselines.formulation import formulate
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.state.snapshot import Snapshot
+from tariffgym.optimisation.formulation import formulate
 
 
 def meters_above(snapshot: Snapshot, index: int) -> list[int]:

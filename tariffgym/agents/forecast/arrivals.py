@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.episode import Episode
-from tariffgym.core.layout import Visitors
-from tariffgym.core.snapshot import DAY_OFF
+from tariffgym.core.parts.layout import Visitors
+from tariffgym.core.state.snapshot import DAY_OFF
 from tariffgym.devices.charging_log import SessionsData, seat
 from tariffgym.devices.storage import Stay, Storage, within_taper
+from tariffgym.episodes.episode import Episode
 
 STAY = Stay.dtype()
 Days = tuple[list[np.ndarray], list[np.ndarray]]

@@ -10,10 +10,10 @@ import pandas as pd
 from tariffgym.agents.base import once_for_each
 from tariffgym.agents.forecast import arrivals, series
 from tariffgym.agents.forecast.peaks import LaterPeaks
-from tariffgym.core.episode import Episode
-from tariffgym.core.layout import Input
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.parts.layout import Input
+from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.storage import Storage
+from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
 from tariffgym.params import check_choice
 from tariffgym.simulation.episodes import Episodes

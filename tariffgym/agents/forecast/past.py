@@ -3,9 +3,9 @@
 from contextlib import suppress
 from datetime import timedelta
 
-from tariffgym.core.episode import Episode
-from tariffgym.core.profiles import GapError
-from tariffgym.core.template import Template
+from tariffgym.core.inputs.profiles import GapError
+from tariffgym.episodes.episode import Episode
+from tariffgym.episodes.template import Template
 
 PAST_DAYS = 28
 _STREAM = 7

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tariffgym.baselines.optimum import solve_episode
-from tariffgym.core.episode import Episode
-from tariffgym.core.snapshot import MIDNIGHT, Snapshot
+from tariffgym.core.state.snapshot import MIDNIGHT, Snapshot
+from tariffgym.episodes.episode import Episode
 from tariffgym.simulation.simulator import replay
 from tariffgym.tariffs.peak import PeakCharge
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tariffgym.agents.forecast.regression import HOURS, Regression
-from tariffgym.core.episode import Episode
-from tariffgym.core.layout import Input
-from tariffgym.core.snapshot import DAY_OFF, YEAR_COS, YEAR_SIN
+from tariffgym.core.parts.layout import Input
+from tariffgym.core.state.snapshot import DAY_OFF, YEAR_COS, YEAR_SIN
+from tariffgym.episodes.episode import Episode
 
 _ROWS, _ROWS_AT_ONCE = 3_500_000, 500_000
 """Bounds on the time and the memory of a fit. A row is one lead from one origin."""

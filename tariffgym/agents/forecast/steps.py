@@ -4,9 +4,9 @@ import numpy as np
 
 from tariffgym.agents.forecast.belief import Belief
 from tariffgym.agents.forecast.peaks import LaterLevels
-from tariffgym.baselines.formulation import formulate
-from tariffgym.baselines.warm import WarmSolver
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.state.snapshot import Snapshot
+from tariffgym.optimisation.formulation import formulate
+from tariffgym.optimisation.warm import WarmSolver
 from tariffgym.tariffs.capacity_steps import CapacitySteps, tier_of
 
 _REVIEW_DAYS = 4

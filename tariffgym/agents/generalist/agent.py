@@ -14,11 +14,11 @@ from tariffgym.agents.generalist.reading import Reader, has_other_devices
 from tariffgym.agents.generalist.rollout import Tape, play
 from tariffgym.agents.generalist.tuning import tuned
 from tariffgym.agents.rules import Rule, tune_levers
-from tariffgym.core.episode import Episode
-from tariffgym.core.snapshot import Snapshot
-from tariffgym.core.template import Template
+from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.pv import Photovoltaic
 from tariffgym.devices.storage import Storage
+from tariffgym.episodes.episode import Episode
+from tariffgym.episodes.template import Template
 from tariffgym.simulation.episodes import Episodes
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tariffgym.agents.forecast.past import PAST_DAYS
 from tariffgym.agents.generalist.problem import HOURS_TO_CHANGE, LAST_DAY, MONTH_MOST, USUAL, WEEK_MOST
-from tariffgym.core.profiles import like_days
+from tariffgym.core.inputs.profiles import like_days
 from tariffgym.data.clock import Clock
 
 _PRICE_HOURS = (1, 2, 4, 8)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tariffgym.core.records import Record, floats
+from tariffgym.core.state.records import Record, floats
 from tariffgym.tariffs.tiers import MAX_TIERS
 
 # The rows of `Problem.series`. The last two are forecasts, made a day before, of the load with cars charging steadily.

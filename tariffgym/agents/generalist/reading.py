@@ -6,10 +6,10 @@ from tariffgym.agents.forecast.past import PAST_DAYS, days_before
 from tariffgym.agents.generalist import context
 from tariffgym.agents.generalist.problem import PricedPeriod, Problem, battery_unit_kw
 from tariffgym.agents.rules import rule_inputs
-from tariffgym.core.episode import Episode
-from tariffgym.core.snapshot import DAY_COS, DAY_SIN, Snapshot
+from tariffgym.core.state.snapshot import DAY_COS, DAY_SIN, Snapshot
 from tariffgym.devices.pv import Photovoltaic
 from tariffgym.devices.storage import STAY_SIZES, Storage, stays_within, without_cars
+from tariffgym.episodes.episode import Episode
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import meter_powers, roll_out, started
 from tariffgym.tariffs.capacity_steps import CapacitySteps

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tariffgym.core.now import clip
+from tariffgym.core.state.now import clip
 from tariffgym.devices.storage.physics import floor_kwh, power_to
 
 LEAST, IDLE, STEADY, MOST = range(4)

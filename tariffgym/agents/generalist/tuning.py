@@ -14,9 +14,9 @@ from tariffgym.agents.generalist.network import Network, load_network, save_netw
 from tariffgym.agents.generalist.problem import Problem, any_days, cut, varied
 from tariffgym.agents.generalist.reading import Reader
 from tariffgym.agents.generalist.rollout import play
-from tariffgym.core.episode import Episode
-from tariffgym.core.profiles import GapError
-from tariffgym.core.template import Template
+from tariffgym.core.inputs.profiles import GapError
+from tariffgym.episodes.episode import Episode
+from tariffgym.episodes.template import Template
 from tariffgym.errors import InputError
 from tariffgym.files import cache_folder
 from tariffgym.simulation.episodes import Episodes

@@ -5,8 +5,8 @@ import numpy as np
 from tariffgym.agents.forecast.belief import Belief
 from tariffgym.agents.forecast.past import days_before
 from tariffgym.agents.holding.trials import Store, holdable_kw
-from tariffgym.core.episode import Episode
-from tariffgym.core.snapshot import DAY_OFF
+from tariffgym.core.state.snapshot import DAY_OFF
+from tariffgym.episodes.episode import Episode
 from tariffgym.simulation.simulator import compiled
 
 _PATHS = 40

@@ -6,7 +6,7 @@ from tariffgym.agents.forecast.belief import Belief
 from tariffgym.agents.forecast.peaks import LaterLevels
 from tariffgym.agents.holding.futures import LaterDays, LoadFutures
 from tariffgym.agents.holding.trials import Store, Windows, best_levels_kw, ceilings_kw, needs_kwh
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.pv import Photovoltaic
 from tariffgym.devices.storage import Storage
 from tariffgym.simulation.simulator import compiled

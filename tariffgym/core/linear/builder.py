@@ -7,7 +7,7 @@ import numpy as np
 from tariffgym.core.linear import program
 from tariffgym.core.linear.expression import Constraint, Expression
 from tariffgym.core.linear.horizon import Horizon
-from tariffgym.core.records import Series
+from tariffgym.core.state.records import Series
 from tariffgym.errors import InputError
 
 

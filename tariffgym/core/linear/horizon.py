@@ -6,7 +6,7 @@ import numpy as np
 
 from tariffgym.core.linear.expression import Expression
 from tariffgym.core.linear.program import Program
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.state.snapshot import Snapshot
 
 Label = tuple[type, int | None, str]
 """A model, the place of one of its records or None for all together, and a name."""

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.core.accounts import CARRY_OVER
-from tariffgym.core.carry_over import carry_over_prices
 from tariffgym.core.linear.builder import Builder
 from tariffgym.core.linear.expression import Expression, not_linear
 from tariffgym.core.linear.horizon import Horizon
+from tariffgym.core.state.accounts import CARRY_OVER
+from tariffgym.core.state.carry_over import carry_over_prices
 from tariffgym.errors import InputError
 
 

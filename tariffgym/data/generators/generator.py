@@ -116,7 +116,7 @@ class SessionGenerator(Generator):
             raise InputError(f"{cls.__name__} has no method 'sessions'; add `def sessions(self, draw, site, chargers)`")
 
 
-GENERATORS = Registry("generator", Generator, "tariffgym.data.generators")
+GENERATORS = Registry("generator", Generator)
 G = TypeVar("G", bound=Generator)
 
 

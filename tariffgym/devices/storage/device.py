@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from pydantic import model_validator
 
-from tariffgym.core.device import Device, turn
 from tariffgym.core.linear.expression import Expression
 from tariffgym.core.linear.plan import Plan
-from tariffgym.core.now import Now, clip, squash
-from tariffgym.core.records import copied
-from tariffgym.core.snapshot import Snapshot
+from tariffgym.core.parts.device import Device, turn
+from tariffgym.core.state.now import Now, clip, squash
+from tariffgym.core.state.records import copied
+from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.storage.minimum import ROUNDING_KW, allowed_kw, least_charge_kw, take_turns
 from tariffgym.devices.storage.moves import (
     DOWN,

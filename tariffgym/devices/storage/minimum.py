@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tariffgym.core.linear.program import Program
-from tariffgym.core.now import Now, clip
+from tariffgym.core.state.now import Now, clip
 from tariffgym.devices.storage.physics import StoreState, action_for, floor_kwh, power_to
 
 ROUNDING_KW = 1e-4

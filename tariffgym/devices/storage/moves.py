@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tariffgym.core.now import Now, clip
+from tariffgym.core.state.now import Now, clip
 from tariffgym.devices.storage.on_site import range_on_site
 from tariffgym.devices.storage.physics import StoreState, action_for, floor_kwh, power_to
 

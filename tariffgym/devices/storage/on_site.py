@@ -7,7 +7,7 @@ import numpy as np
 
 from tariffgym.core.linear.expression import Expression
 from tariffgym.core.linear.plan import Plan
-from tariffgym.core.now import Now
+from tariffgym.core.state.now import Now
 from tariffgym.devices.storage.physics import StoreState
 
 

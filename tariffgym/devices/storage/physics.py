@@ -8,9 +8,9 @@ of the charging power if positive, and of the discharging power if negative.
 
 import numpy as np
 
-from tariffgym.core.levers import CHARGE_BELOW, DISCHARGE_ABOVE, Lever
-from tariffgym.core.now import Now
-from tariffgym.core.records import State, Visit
+from tariffgym.core.state.levers import CHARGE_BELOW, DISCHARGE_ABOVE, Lever
+from tariffgym.core.state.now import Now
+from tariffgym.core.state.records import State, Visit
 
 
 class Stay(Visit):

@@ -5,8 +5,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.device import Device
-from tariffgym.core.scenario import Scenario
+from tariffgym.core.parts.device import Device
 from tariffgym.data.generators.commuters import MAX_CHARGERS, Commuters
 from tariffgym.devices.battery import Battery
 from tariffgym.devices.charging_log import Logged, seat
@@ -14,6 +13,7 @@ from tariffgym.devices.fleet import Fleet
 from tariffgym.devices.pv import Photovoltaic
 from tariffgym.errors import InputError
 from tariffgym.params import check_choice
+from tariffgym.scenarios.scenario import Scenario
 
 _USUAL_HOURS = 2.0
 

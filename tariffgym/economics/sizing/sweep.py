@@ -4,9 +4,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from tariffgym.agents.generalist.agent import Generalist
-from tariffgym.agents.registry import find_agent
-from tariffgym.baselines.certificate import OPTIMAL
-from tariffgym.core.scenario import Scenario
 from tariffgym.data.clock import local_midnight
 from tariffgym.devices.storage import Storage
 from tariffgym.economics.sizing.equipment import Equipment
@@ -15,7 +12,10 @@ from tariffgym.economics.sizing.year import Year, last_year, year_notes
 from tariffgym.errors import InputError
 from tariffgym.evaluation.fingerprints import versions
 from tariffgym.evaluation.grid import Block, Grid, Runner
+from tariffgym.evaluation.registry import find_agent
 from tariffgym.evaluation.scores import Row
+from tariffgym.optimisation.certificate import OPTIMAL
+from tariffgym.scenarios.scenario import Scenario
 
 FORMAT = 1
 CONTROLS = ("optimum", "online")

@@ -6,10 +6,8 @@ from datetime import date, timedelta
 import pandas as pd
 
 from tariffgym.agents.generalist.agent import Generalist
-from tariffgym.agents.registry import BUILT_IN
 from tariffgym.agents.rules import Untuned
-from tariffgym.core.profiles import CatalogueSeries, parts_of
-from tariffgym.core.scenario import Scenario
+from tariffgym.core.inputs.profiles import CatalogueSeries, parts_of
 from tariffgym.devices.charging_log import CatalogueSessions
 from tariffgym.envs.measured.sites import (
     APARTMENT_DATES,
@@ -21,6 +19,8 @@ from tariffgym.envs.measured.sites import (
     WORKPLACE_DATES,
 )
 from tariffgym.errors import InputError
+from tariffgym.evaluation.registry import BUILT_IN
+from tariffgym.scenarios.scenario import Scenario
 from tariffgym.simulation.episodes import Episodes
 
 _YEAR_DAYS = 365

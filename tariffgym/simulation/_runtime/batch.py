@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.core.records import FOREVER, copied
-from tariffgym.core.snapshot import Common, Snapshot
+from tariffgym.core.state.records import FOREVER, copied
+from tariffgym.core.state.snapshot import Common, Snapshot
 from tariffgym.errors import InputError
 from tariffgym.simulation import modes, schedule
 from tariffgym.simulation._runtime import kernel, tables, threads

@@ -12,9 +12,9 @@ import numpy as np
 from numba import extending, types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
-from tariffgym.core.carry_over import carry_over_cost
-from tariffgym.core.now import Now, clip
-from tariffgym.core.records import FOREVER
+from tariffgym.core.state.carry_over import carry_over_cost
+from tariffgym.core.state.now import Now, clip
+from tariffgym.core.state.records import FOREVER
 from tariffgym.errors import InputError
 from tariffgym.simulation._runtime.compiler import c_function
 from tariffgym.simulation._runtime.memory import array_at

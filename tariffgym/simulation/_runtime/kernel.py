@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from tariffgym.core.now import clip
-from tariffgym.core.snapshot import BASELINE
+from tariffgym.core.state.now import clip
+from tariffgym.core.state.snapshot import BASELINE
 from tariffgym.simulation import modes
 from tariffgym.simulation._runtime import tables
 from tariffgym.simulation._runtime.compiler import c_function, python_function

@@ -12,8 +12,8 @@ import numba
 from numba import extending, types
 from numba.core import cgutils
 
-from tariffgym.core.now import Now
-from tariffgym.core.snapshot import MeterState
+from tariffgym.core.state.now import Now
+from tariffgym.core.state.snapshot import MeterState
 
 INLINED: dict[str, Any] = {"forceinline": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 """The options of every function that only other compiled code calls."""

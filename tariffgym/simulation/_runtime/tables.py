@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.core.accounts import MAX_DEVICE_ACCOUNTS
-from tariffgym.core.now import Now
-from tariffgym.core.snapshot import Head, MeterState
+from tariffgym.core.state.accounts import MAX_DEVICE_ACCOUNTS
+from tariffgym.core.state.now import Now
+from tariffgym.core.state.snapshot import Head, MeterState
 from tariffgym.simulation import modes
 from tariffgym.simulation._runtime.memory import array_at, rows_at
 from tariffgym.simulation.observations import ROOT_SIZE

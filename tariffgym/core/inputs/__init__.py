@@ -1,0 +1,1 @@
+"""How parameters give series and pick steps."""

@@ -1,0 +1,1 @@
+"""Metered power, as bills see it."""

@@ -1,0 +1,1 @@
+"""From a scenario, dates and a seed to the arrays of an episode."""

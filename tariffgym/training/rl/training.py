@@ -1,0 +1,230 @@
+"""A training run in a folder: the best policy so far, a checkpoint to resume from, and TensorBoard logs."""
+
+import json
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import configure
+
+from tariffgym.agents.policy import ANY_STEP, POLICY_FILE, Policy, load_policy
+from tariffgym.envs.sb3 import BatchVecEnv
+from tariffgym.envs.task import Task
+from tariffgym.errors import InputError
+from tariffgym.files import replacing, write_text
+from tariffgym.params import check_choice
+from tariffgym.simulation import modes
+from tariffgym.simulation.episodes import Episodes
+from tariffgym.simulation.simulator import step_costs
+from tariffgym.training.learnable.sb3 import LearnableVecEnv
+from tariffgym.training.learnable.scales import Scales, measure_scales
+from tariffgym.training.learnable.start import Start
+from tariffgym.training.rl.imitation import imitate
+from tariffgym.training.rl.problem import TrainingTask
+from tariffgym.training.rl.recipes import (
+    NARROW,
+    RECIPES,
+    as_arrays,
+    blended,
+    calm,
+    hold_back,
+    settings,
+    start_at,
+    temper,
+)
+
+FORMAT = 1
+RUN_FILE, CHECKPOINT_FILE = "run.json", "checkpoint.pt"
+_VALIDATIONS = 20
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a run is. `content` identifies the scenario's settings and data; a run resumes only on the same."""
+
+    scenario: str
+    content: str
+    algo: str = "ppo"
+    control: str = "meter"
+    seed: int = 0
+    version: str = "v1"
+
+
+def version_of_run(folder: Path) -> str | None:
+    """The version of the rules that a stored run was begun under. The first release recorded none."""
+    try:
+        return json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))["setup"].get("version", "v0")
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+
+
+def _earlier_run(folder: Path, setup: Setup, resume: bool) -> dict[str, Any] | None:
+    if not (folder / RUN_FILE).exists():
+        if (folder / POLICY_FILE).exists():
+            raise InputError(f"{folder} holds a policy but no run to resume; choose another --out")
+        return None
+    if not resume:
+        raise InputError(f"{folder} holds a run already; add --resume to go on with it, or choose another --out")
+    try:
+        run = json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))
+        number, earlier = run["format"], run["setup"]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{folder / RUN_FILE} is damaged; choose another --out") from error
+    if number != FORMAT:
+        raise InputError(f"{folder / RUN_FILE} has format {number}, but this release reads {FORMAT}; upgrade tariffgym")
+    for key in ("algo", "control", "seed", "content"):
+        if earlier[key] != getattr(setup, key):
+            differs = "another scenario or other data" if key == "content" else f"{key} {earlier[key]}"
+            raise InputError(f"the run in {folder} was begun with {differs}; use the same, or choose another --out")
+    return run
+
+
+def _stored(scales: Scales) -> dict[str, Any]:
+    return {"mean": scales.mean.tolist(), "deviation": scales.deviation.tolist(), "reward": scales.reward}
+
+
+def _restored(stored: dict[str, Any], actions: int) -> Scales:
+    """Actions keep the task's units, as stored networks give those. `start_at` puts the start and the noise in them."""
+    mean = np.array(stored["mean"], np.float32)
+    deviation = np.array(stored["deviation"], np.float32)
+    return Scales(mean, deviation, stored["reward"], start=Start(np.zeros(actions)), unit=1.0)
+
+
+class _Run(BaseCallback):
+    """Paces a run by steps or by time, whichever is further on, and keeps the best policy on validation episodes."""
+
+    def __init__(self, episodes: Episodes, folder: Path, setup: Setup, earlier: dict[str, Any] | None) -> None:
+        super().__init__()
+        self.began = time.monotonic() - (earlier["seconds"] if earlier else 0)
+        self.folder, self.setup, self.recipe = folder, setup, RECIPES[setup.algo]
+        self.task = task = TrainingTask(episodes, setup.control)
+        self.judge, template = Task(episodes, setup.control, "cost", "train"), episodes.any_template("train")
+        self.minutes = template.clock.minutes
+        self.hold = task.hold(template)
+        self.temper = temper(template.snapshot)
+        if earlier:
+            self.temper = replace(self.temper, width=earlier.get("width", NARROW))
+        size = self.recipe.environments
+        copies = self.recipe.copies
+        scales = earlier["scales"] if earlier else _stored(measure_scales(task, size, copies, setup.seed * size))
+        self.env = LearnableVecEnv(BatchVecEnv(task, size, copies), _restored(scales, len(task.action_names)))
+        self.uncontrolled = np.array([step_costs(each.snapshot, modes.UNCONTROLLED).sum() for each in task.validation])
+        self.record = earlier or {
+            "format": FORMAT,
+            "setup": asdict(setup),
+            "scales": scales,
+            "width": self.temper.width,
+            "steps": 0,
+            "saving": None,
+        }
+        options = settings(setup.algo, len(task.action_names), task.discount, task.noise, self.temper)
+        # A resumed run must not meet the same episodes again.
+        seed = (setup.seed * self.recipe.environments + self.record["steps"]) % 2**31
+        self.model = self.recipe.algorithm("MlpPolicy", self.env, seed=seed, device="cpu", **options)
+        self.model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
+        self.model.num_timesteps = self.record["steps"]
+        start_at(self.model, task.first_action, task.noise)
+
+    def learn(self, steps: int, seconds: float, progress: Callable[[int, int, str], None]) -> None:
+        self.steps, self.seconds, self.report = steps, seconds, progress
+        self.validated = self.share_done()
+        rate = self.recipe.learning_rate * self.temper.speed
+        self.model.lr_schedule = lambda _: rate * max(1 - self.share_done(), 0.05)
+        hold_back(self.model, self.temper.actor_speed, self.share_done)
+        self.layers = as_arrays(self.model)
+        if self.record["saving"] is not None and (self.folder / POLICY_FILE).exists():
+            # A run begun with another release may have been validated on other episodes.
+            self.record["saving"] = self._saving(load_policy(self.folder))
+        self.validate()
+        try:
+            if self.share_done() < 1:
+                self.model.learn(
+                    steps - self.model.num_timesteps, self, log_interval=self._log_every(), reset_num_timesteps=False
+                )
+        finally:
+            self.validate(last=True)
+
+    def _log_every(self) -> int:
+        """PPO counts updates here, and the others episodes."""
+        return 1 if self.setup.algo == "ppo" else self.recipe.environments
+
+    def share_done(self) -> float:
+        return max(self.model.num_timesteps / self.steps, (time.monotonic() - self.began) / self.seconds)
+
+    def _on_rollout_start(self) -> None:
+        self.layers = blended(self.layers, as_arrays(self.model))
+        calm(self.model, self.task.noise, self.share_done())
+
+    def _saving(self, policy: Policy) -> float:
+        costs = policy.run(self.judge, self.task.validation)[0]
+        return float(np.average(self.uncontrolled - costs, weights=self.task.weights))
+
+    def _on_step(self) -> bool:
+        done = self.share_done()
+        if done >= self.validated + 1 / _VALIDATIONS:
+            self.validated = done
+            self.validate()
+        return time.monotonic() - self.began < self.seconds
+
+    def validate(self, last: bool = False) -> None:
+        """The mean of the latest weights is tried; at the end of a run, which may be short, the very last too."""
+        task, record, steps = self.task, self.record, self.model.num_timesteps
+        about = asdict(self.setup) | {"steps": steps}
+        if len(task.sites) > 1:
+            about[ANY_STEP] = True
+        shape = self.recipe.hidden, self.recipe.output, task.control, self.hold, self.minutes
+        names = task.observation_names, task.action_names
+        candidates = [
+            Policy(layers, self.env.scales.mean, self.env.scales.deviation, *shape, *names, about)
+            for layers in (self.layers, as_arrays(self.model))[: 1 + last]
+        ]
+        saving, policy = max(((self._saving(each), each) for each in candidates), key=lambda pair: pair[0])
+        self.model.logger.record("validation/saving", saving)
+        self.model.logger.dump(steps)
+        with replacing(self.folder / CHECKPOINT_FILE) as scratch:
+            torch.save({"format": FORMAT, "parameters": self.model.get_parameters()}, scratch)
+        if record["saving"] is None or saving > record["saving"]:
+            policy.save(self.folder / POLICY_FILE)
+            record |= {"saving": saving, "best_at": steps}
+        record |= {"steps": steps, "seconds": time.monotonic() - self.began}
+        write_text(self.folder / RUN_FILE, json.dumps(record))
+        self.report(min(steps, self.steps), self.steps, f"saving {saving:,.2f}, best {record['saving']:,.2f}")
+
+
+def train(
+    episodes: Episodes,
+    folder: Path,
+    setup: Setup,
+    *,
+    steps: int | None = None,
+    minutes: float = 10.0,
+    pretrain: int = 0,
+    resume: bool = False,
+    progress: Callable[[int, int, str], None] = lambda done, total, text: None,
+) -> dict[str, Any]:
+    """Train until `steps` decisions or `minutes` are spent, those before a resume included. Returns run.json."""
+    check_choice("algorithm", setup.algo, RECIPES)
+    earlier = _earlier_run(folder, setup, resume)
+    # These networks are too small to gain from threads, which would only compete with the simulator's.
+    torch.set_num_threads(1)
+    torch.distributions.Distribution.set_default_validate_args(False)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made: {error.strerror}") from error
+    run = _Run(episodes, folder, setup, earlier)
+    if earlier:
+        try:
+            run.model.set_parameters(torch.load(folder / CHECKPOINT_FILE, weights_only=True)["parameters"])
+        except Exception as error:  # torch has no one error for a damaged file.
+            raise InputError(f"{folder / CHECKPOINT_FILE} is missing or damaged; choose another --out") from error
+    elif pretrain:
+        imitate(run.model, run.task, run.env.scales.observation, pretrain)
+    run.learn(steps or round(run.temper.steps * run.recipe.share_of_steps), 60 * minutes, progress)
+    run.model.logger.close()
+    return run.record
