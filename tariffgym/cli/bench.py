@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from tariffgym.evaluation.benchmark import Benchmark
 
 _DEFAULT_AGENTS = ["uncontrolled", "steady", "rule"]
-_DEFAULT_EPISODES = 6
 
 
 def _check_outputs(scenario: str, *paths: Path | None) -> None:
@@ -134,7 +133,7 @@ def bench(
     agents: Annotated[
         str | None,
         typer.Option(
-            help="Between commas: built-in names, saved policies, module:function. Default: the rules and ppo."
+            help="Between commas: built-ins, saved policies, module:function, module:Class. Default: the rules and ppo."
         ),
     ] = None,
     suite: Annotated[str | None, typer.Option(help="measured: every task of that suite, and no scenario.")] = None,
@@ -147,6 +146,13 @@ def bench(
         typer.Option("--set", metavar="KEY=A,B", help="A preset's argument or a path of keys. Several values sweep."),
     ] = None,
     control: Annotated[str, typer.Option(help="What a module:function acts on: devices or meter.")] = "devices",
+    wrap: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="MODULE:FUNCTION",
+            help="Wrap the environment of your functions and models, as in tariffgym:Learnable. It can be repeated.",
+        ),
+    ] = None,
     jobs: Annotated[int, typer.Option(min=1, help="Local processes.")] = 1,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     cache: Annotated[
@@ -162,41 +168,45 @@ def bench(
     plugins: ImportOption = None,
 ) -> None:
     """Score agents against the optimum on test episodes, or on the whole measured suite."""
-    from tariffgym.files import cache_folder
-
     _check_outputs(scenario or "", report, csv)
     grid = parse_grid(with_rules(settings, rules))
     if suite is not None:
         if scenario or grid or episodes or seed or split != "test":
             raise InputError("a suite is fixed: it takes no scenario, --set, --rules, --episodes, --seed or --split")
-    elif scenario is None or quick:
+    elif scenario in (None, "measured") or quick:
         raise InputError(
             "give a scenario, as in `tariffgym bench campus`, or --suite measured, which --quick goes with"
         )
     note("Preparing. A first run also compiles the simulator, which takes about half a minute.")
     # The bar comes before the imports, which take a second or two.
     with progress_bar("cells") as progress:
-        from tariffgym.evaluation.benchmark import run_benchmark
-        from tariffgym.evaluation.grid import Runner
-        from tariffgym.evaluation.suite import run_suite
+        from tariffgym.evaluation.compare import EPISODES, SUITE, benchmark
         from tariffgym.params import check_choice
 
-        check_choice("control", control, ("devices", "meter"))
-        running: dict[str, Any] = {"control": control, "jobs": jobs, "scheduler": scheduler, "progress": progress}
-        running["cache"] = None if no_cache else cache or cache_folder()
         if scenario is None:
-            check_choice("suite", suite, ("measured",))
-            results = run_suite(_agent_names(agents, scenario, grid), quick, Runner(**running))
-        else:
-            names = _agent_names(agents, scenario, grid)
-            episodes = episodes or _DEFAULT_EPISODES
-            benchmark = run_benchmark(scenario, names, episodes, grid=grid, seed=seed, split=split, **running)
-            results = benchmark.results
+            check_choice("suite", suite, (SUITE,))
+        played = benchmark(
+            scenario or SUITE,
+            _agent_names(agents, scenario, grid),
+            quick,
+            jobs,
+            wrap,
+            control=control,
+            episodes=episodes,
+            seed=seed,
+            split=split,
+            sweep=grid,
+            scheduler=scheduler,
+            cache=False if no_cache else cache or True,
+            keep_going=True,
+            progress=progress,
+        )
+    results = played.results
     if scenario is None:
         _print_suite(results, as_json)
         _write_files(results, csv, report, partial(_write_suite_report, results))
     else:
-        _print_results(results, as_json, episodes or _DEFAULT_EPISODES)
-        _write_files(results, csv, report, partial(_write_report, benchmark))
+        _print_results(results, as_json, episodes or EPISODES)
+        _write_files(results, csv, report, partial(_write_report, played))
     if failures := results["failures"]:
         raise typer.Exit(2 if all(failure["input"] for failure in failures) else 1)

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from tariffgym.envs.measured.one_site import OneSite
 from tariffgym.envs.measured.tasks import TASKS
 from tariffgym.envs.measured.yardsticks import YARDSTICKS
 from tariffgym.envs.presets.campus import campus, campus_v0
@@ -118,8 +119,10 @@ def resolve(scenario: ScenarioLike | None, **changes: Any) -> Scenario:
 
 def episodes_of(scenario: ScenarioLike | None, **changes: Any) -> Episodes:
     """As `resolve`, but a task's name without a `site` stands for all its sites."""
-    if not (isinstance(scenario, str) and scenario in TASKS and changes.get("site") is None):
+    if not (isinstance(scenario, str) and scenario in TASKS):
         return Episodes(resolve(scenario, **changes))
     sites = TASKS[scenario]
-    scenarios = {name: partial(resolve, scenario, **changes | {"site": name}) for name in sites}
-    return SiteEpisodes(scenarios, unseen=[name for name in sites if sites[name].unseen])
+    unseen = [name for name in sites if sites[name].unseen]
+    if changes.get("site") is not None:
+        return OneSite(resolve(scenario, **changes), changes["site"], unseen)
+    return SiteEpisodes({name: partial(resolve, scenario, **changes | {"site": name}) for name in sites}, unseen)

@@ -69,7 +69,9 @@ class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
         self._history = np.zeros((1, 0, *self._shape))
         self._drawn: Episode | None = None
         self._screen: Screen | None = None
-        self._t = self._steps = 0
+        self._t = self._steps = self._first_test_step = 0
+        self._test_steps = 0
+        """How many steps it has ever taken on test dates. `evaluate` warns of them."""
 
     @property
     def scenario(self) -> Scenario:
@@ -94,6 +96,7 @@ class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
             self._simulator.load(0, self._task.initial(episode))
             self._simulator.run(self._task.mode, steps=0)
         self._drawn, self._t, self._steps = episode, 0, episode.steps
+        self._first_test_step = self._task.first_test_step(episode)
         self.reward_scale = self._task.scale_of(episode.template)
         # Actions are kept so that `trace` can replay them; the step itself records nothing.
         if self._history.shape[1] < episode.steps:
@@ -108,6 +111,8 @@ class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
         self._history[0, self._t] = action
         simulator = self._simulator
         ended = simulator.step_one(self._task.mode, self._history)
+        if self._t >= self._first_test_step:
+            self._test_steps += 1
         self._t += 1
         info = final_info(self._episode, simulator) if ended else {}
         return simulator.seen[0].copy(), simulator.rewards.item(), ended, False, info

@@ -1,12 +1,14 @@
 """What the single, vector and multi-agent environments share: a scenario, and how it is controlled and rewarded."""
 
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
 
 from tariffgym.core.state.snapshot import BASELINE, Common, Snapshot
+from tariffgym.data.clock import local_midnight
 from tariffgym.envs.catalogue import ScenarioLike, episodes_of
 from tariffgym.envs.measured.tasks import TASKS
 from tariffgym.envs.measured.yardsticks import YARDSTICKS
@@ -79,6 +81,18 @@ class Task:
             check_choice("reset option", key, ("start", "split"))
         seed = drawn_seed(rng) if seed is None else seed
         return self.episodes.draw(seed, options.get("split", self.split), options.get("start"))
+
+    def first_test_step(self, episode: Episode) -> int:
+        """An episode's first step on test dates. That is its length if it has none, or if the splits share dates."""
+        site = self.episodes.locate(episode.seed, episode.split).episodes
+        if not site.split_by_date or not site.windows["test"]:
+            return episode.steps
+        start, test_from = episode.template.start, site.windows["test"][0][0]
+        if start >= test_from:
+            return 0
+        zone = site.scenario.timezone
+        until = local_midnight(test_from, zone) - local_midnight(start, zone)
+        return min(until // timedelta(minutes=episode.clock.minutes), episode.steps)
 
     def baseline(self, episode: Episode) -> np.ndarray:
         """What is added to each step's reward. No action changes it."""

@@ -1,7 +1,7 @@
 """A grid of scenario settings × agents × test episodes, and its results as plain data."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
@@ -10,11 +10,9 @@ import pandas as pd
 from tariffgym.baselines.optimum import solve_episode
 from tariffgym.envs.catalogue import ScenarioLike, episodes_of
 from tariffgym.episodes.episode import Episode
-from tariffgym.evaluation.fingerprints import (
-    versions,
-)
+from tariffgym.evaluation.fingerprints import versions
 from tariffgym.evaluation.grid import Block, Grid, Runner
-from tariffgym.evaluation.registry import find_agent
+from tariffgym.evaluation.loading import Wrapper
 from tariffgym.evaluation.scores import Row, summarise
 from tariffgym.evaluation.workers import Cell, prepared
 from tariffgym.params import check_choice
@@ -23,26 +21,45 @@ from tariffgym.simulation.trace import trace
 FORMAT = 1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Benchmark:
-    """`results` is what `tariffgym bench --json` prints; docs/cli.md describes it."""
+    """What `benchmark` returns. `results` is what `tariffgym bench --json` prints; docs/cli.md describes it."""
 
     results: Row
-    _first: Cell
+    _first: dict[str | None, Cell] = field(compare=False)
+
+    @property
+    def overall(self) -> dict[str, Row]:
+        """By agent, its `score` and `interval`: the suite's figure, or for a scenario its entry in `summary`."""
+        return self.results.get("overall", self.summary)
+
+    @property
+    def summary(self) -> dict[str, Row]:
+        """The score, cost and measures by agent. A sweep and the suite have an entry for each setting."""
+        return self.results["summary"]
+
+    @property
+    def failures(self) -> list[Row]:
+        """The `setting`, `seed`, `agent` and `error` of each cell that failed."""
+        return self.results["failures"]
+
+    def __repr__(self) -> str:
+        scores = {name: row["score"] and round(row["score"], 3) for name, row in self.overall.items()}
+        return f"Benchmark({self.results['scenario']!r}, scores={scores}, failures={len(self.failures)})"
 
     def example(self) -> tuple[Episode, dict[str, pd.DataFrame]]:
         """The first episode of the first setting, played again: the trace of "optimum" and of each agent."""
-        cell = self._first
-        episode = cell.case.episodes.draw(cell.seed, cell.split)
+        episode = self._first[None].episode()
         traces = {"optimum": solve_episode(episode, warn=False).schedule}
         for agent, row in self.results["episodes"][0]["agents"].items():
             if agent not in traces and "error" not in row:
-                play = prepared(cell.case, agent, cell.control, cell.run)(episode)
+                cell = self._first[agent]
+                play = prepared(cell)(cell.episode())
                 traces[agent] = trace(episode, play.inputs, play.mode)
         return episode, traces
 
 
-def summaries(entries: list[Row], agents: Sequence[str], foresight: dict[str, bool], sweep: bool) -> Row:
+def summaries(entries: list[Row], agents: Iterable[str], foresight: dict[str, bool], sweep: bool) -> Row:
     summary = {}
     for setting in {repr(entry["setting"]): entry["setting"] for entry in entries}.values():
         label = ", ".join(f"{key}={value}" for key, value in setting.items())
@@ -58,28 +75,27 @@ def summaries(entries: list[Row], agents: Sequence[str], foresight: dict[str, bo
 
 def run_benchmark(
     scenario: ScenarioLike,
-    agents: Sequence[str],
+    agents: Sequence[str] | Mapping[str, Any],
     episodes: int,
     *,
     grid: dict[str, list[Any]] | None = None,
     seed: int = 0,
     split: str = "test",
+    wrap: tuple[Wrapper, ...] = (),
     **running: Any,
 ) -> Benchmark:
     """Every agent on every combination of the values in `grid`. `running` are the arguments of a `Runner`."""
-    agents = list(dict.fromkeys(agents))
+    agents = agents if isinstance(agents, Mapping) else {name: name for name in agents}
     grid = grid or {}
-    foresight = {agent: find_agent(agent).sees_future for agent in agents}
     blocks = []
     for values in product(*grid.values()):
         setting = dict(zip(grid, values, strict=True))
         source = episodes_of(scenario, **setting)
         check_choice("split", split, source.splits)
-        blocks.append(
-            Block(setting, source, split, source.seeds(split, episodes, seed), {name: name for name in agents})
-        )
+        blocks.append(Block(setting, source, split, source.seeds(split, episodes, seed), agents, wrap))
     played = Grid(blocks, Runner(**running))
-    first = played.first.case.episodes.scenario
+    first = played.first[None].case.episodes.scenario
+    is_sweep = any(len(values) > 1 for values in grid.values())
     results = {
         "format": FORMAT,
         "scenario": str(scenario) if not hasattr(scenario, "sites") else "scenario",
@@ -88,7 +104,7 @@ def run_benchmark(
         "rules": first.rules.label,
         "versions": versions(),
         "episodes": played.entries,
-        "summary": summaries(played.entries, agents, foresight, any(len(values) > 1 for values in grid.values())),
+        "summary": summaries(played.entries, agents, played.sees_future, is_sweep),
         "failures": played.failures,
     }
     return Benchmark(results, played.first)

@@ -1,18 +1,25 @@
 """Scoring one agent from Python."""
 
 import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-from tariffgym.agents.base import Play, prepared_by_site
-from tariffgym.envs.env import unwrap
+from tariffgym.agents.base import Agent, Play
+from tariffgym.envs.env import TariffEnv, unwrap
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
+from tariffgym.evaluation.external import External
+from tariffgym.evaluation.loading import imported, instance_of
 from tariffgym.evaluation.registry import find_agent
 from tariffgym.evaluation.scores import Row, outcome, reference, summarise
+from tariffgym.evaluation.sites import site_by_site
+from tariffgym.evaluation.team import Team, joint_of
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.trace import trace
 
@@ -55,17 +62,52 @@ class Result:
         return trace(played, play.inputs, play.mode)
 
 
+def _new_agent(agent: Any, env: Any, inner: TariffEnv) -> Agent:
+    """The agent, ready to play through `env`. A class gives a new instance at each call."""
+    if joint_of(env) is None:
+        if isinstance(agent, Mapping):
+            raise InputError(
+                "a dict of policies goes with an environment from tg.parallel_env; tg.benchmark compares several agents"
+            )
+        return find_agent(instance_of(agent), inner._task.control, env)
+    if isinstance(agent, Mapping):
+        return Team(agent, env)
+    found = find_agent(instance_of(agent), inner._task.control, inner)
+    if not isinstance(found, External):
+        return found
+    return Team(imported(agent, "agent") if isinstance(agent, str) else agent, env)
+
+
+@contextmanager
+def _fair_test(inner: TariffEnv, split: str) -> Iterator[None]:
+    """Warn of the steps that the environment has taken on test dates. Those of scoring are not counted."""
+    earlier = inner._test_steps
+    if earlier and split != "train":
+        warnings.warn(
+            f"this environment has already taken {earlier} step(s) on test dates, so if the agent learned from them, "
+            'its score is too high; train and tune on an environment made with split="train"',
+            stacklevel=4,
+        )
+    try:
+        yield
+    finally:
+        inner._test_steps = earlier
+
+
 def evaluate(env: Any, agent: Any, episodes: int = 10, *, seed: int = 0) -> Result:
     """Score an agent on test episodes, or on those of the `split` of `env` if that is "train" or "unseen".
 
     The score is (uncontrolled − agent) / (uncontrolled − bound), on costs summed over the episodes. It is the share of
-    the possible saving that was won. Where the bound is loose, scores are too low, and there is a warning.
+    the possible saving that was won. Where the bound is loose, scores are too low, and there is a warning. There is one
+    too if `env` was stepped through test dates beforehand by anything but `evaluate`.
 
     Args:
-        env: An environment from `gym.make("tariffgym/...")`, with any wrappers.
+        env: An environment from `gym.make("tariffgym/...")` or `parallel_env`. It may have any wrappers that pass on
+            the `seed` and `options` of `reset`, and let an episode run to its end.
         agent: A built-in's name, an `MPC` or a `PSO`, a saved policy's path, a model with `predict`
             (Stable-Baselines3), or a function of the observation. The last two play through `env` and its wrappers, and
-            so reset it.
+            so reset it. A class gives a new instance for each site. With `parallel_env`, give a dict of a function or a
+            model for each member, or one that they all use.
         episodes: How many to play. Measured data that holds fewer distinct episodes gives those that it has.
         seed: The first episode's seed. The others count up from it.
 
@@ -81,17 +123,22 @@ def evaluate(env: Any, agent: Any, episodes: int = 10, *, seed: int = 0) -> Resu
         >>> result.bound <= result.cost
         True
     """
-    task = unwrap(env)._task
+    inner = joint_of(env) or unwrap(env)
+    task = inner._task
     if episodes < 1 or seed < 0:
         raise InputError("episodes must be at least 1, and seed must not be negative")
     split = "test" if task.split == "all" else task.split
-    found = find_agent(agent, task.control, env)
-    player = prepared_by_site(found, task.episodes, split)
+    new_agent = partial(_new_agent, agent, env, inner)
+    sees_future = new_agent().sees_future
+    seeds, by_seed = task.episodes.seeds(split, episodes, seed), {}
+    with _fair_test(inner, split):
+        for number, player in site_by_site(new_agent, task.episodes, split, seeds):
+            episode = task.episodes.draw(number, split)
+            by_seed[number] = episode, *outcome(player, episode)
     known = _references.setdefault(task.episodes, {})
     references, outcomes, rows, plays = [], [], [], []
-    for number in task.episodes.seeds(split, episodes, seed):
-        episode = task.episodes.draw(number, split)
-        play, played = outcome(player, episode)
+    for number in seeds:
+        episode, play, played = by_seed[number]
         plays.append((episode, play))
         outcomes.append(played)
         site = {"site": episode.site} if episode.site else {}
@@ -112,4 +159,4 @@ def evaluate(env: Any, agent: Any, episodes: int = 10, *, seed: int = 0) -> Resu
     if summary["loose_bound"]:
         warnings.warn(summary["loose_bound"], stacklevel=2)
     summary["rules"] = task.episodes.scenario.rules.label
-    return Result(bound=float(table["bound"].astype(float).mean()), sees_future=found.sees_future, **summary)
+    return Result(bound=float(table["bound"].astype(float).mean()), sees_future=sees_future, **summary)

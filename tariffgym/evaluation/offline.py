@@ -5,6 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import gymnasium as gym
 import numpy as np
 
 import tariffgym
-from tariffgym.agents.base import Play, prepared_by_site
+from tariffgym.agents.base import Play
 from tariffgym.core.inputs.profiles import GapError
 from tariffgym.envs.catalogue import preset_named, resolve
 from tariffgym.envs.env import TariffEnv, unwrap
@@ -20,6 +21,7 @@ from tariffgym.envs.registration import CUSTOM, MEASURED, NAMES
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import DataWarning, InputError, require
 from tariffgym.evaluation.registry import find_agent
+from tariffgym.evaluation.sites import site_by_site
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import roll_out
 
@@ -123,16 +125,18 @@ def write_dataset(
             draft.mkdir()
             storage = MinariStorage.new(draft / "data", env.observation_space, env.action_space, spec)
             storage.update_metadata(metadata)
-            player, seeds = prepared_by_site(found, source, split), source.seeds(split, episodes, seed)
-            for done, number in enumerate(seeds):
+            seeds, actions = source.seeds(split, episodes, seed), {}
+            players = site_by_site(partial(find_agent, agent, control), source, split, seeds)
+            for done, (number, player) in enumerate(players):
                 progress(done, len(seeds))
                 try:
                     episode = source.draw(number, split)
                 except GapError as error:
                     warnings.warn(f"the episode with seed {number} is left out: {error}", DataWarning, stacklevel=2)
                     continue
-                actions = _actions(env, episode, player(episode))
-                storage.update_episodes([EpisodeBuffer(**_record(env, number, actions))])
+                actions[number] = _actions(env, episode, player(episode))
+            for number in sorted(actions):
+                storage.update_episodes([EpisodeBuffer(**_record(env, number, actions[number]))])
             progress(len(seeds), len(seeds))
             if not storage.total_episodes:
                 raise InputError(f"no {split} episode of {scenario} could be drawn; mend the gaps in its data")

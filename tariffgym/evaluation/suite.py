@@ -1,6 +1,7 @@
 """The measured suite: every task on its test dates and at its unseen sites, and one figure for them all."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,18 +9,20 @@ from tariffgym.data import measured
 from tariffgym.envs.catalogue import episodes_of
 from tariffgym.envs.measured.tasks import SOURCES, TASKS
 from tariffgym.errors import InputError
-from tariffgym.evaluation.benchmark import FORMAT, summaries
+from tariffgym.evaluation.benchmark import FORMAT, Benchmark, summaries
 from tariffgym.evaluation.fingerprints import versions
 from tariffgym.evaluation.grid import Block, Grid, Runner
-from tariffgym.evaluation.registry import find_agent
+from tariffgym.evaluation.loading import Wrapper
 from tariffgym.evaluation.scores import Row, resampled_means
 
 VERSION = "measured-v0"
 SCORED_SPLITS = ("test", "unseen")
 
 
-def _for_task(agent: str, task: str) -> str:
-    """Tasks differ in their spaces, so "{task}" in a name picks a policy or a function for each."""
+def _for_task(agent: Any, task: str) -> Any:
+    """Tasks differ in their spaces, so "{task}" in a name picks a policy, a function or a wrapper for each."""
+    if not isinstance(agent, str):
+        return agent
     return agent.replace("{task}", task.replace("-", "_") if ":" in agent else task)
 
 
@@ -38,15 +41,16 @@ def _check_data() -> None:
         )
 
 
-def _blocks(agents: Sequence[str], quick: bool) -> list[Block]:
+def _blocks(agents: Mapping[str, Any], quick: bool, wrap: tuple[Wrapper, ...]) -> list[Block]:
     blocks = []
     for task in TASKS:
         episodes = episodes_of(task)
-        players = {agent: _for_task(agent, task) for agent in agents}
+        players = {name: _for_task(agent, task) for name, agent in agents.items()}
+        wrappers = tuple(_for_task(wrapper, task) for wrapper in wrap)
         for split in SCORED_SPLITS:
             # The first round of seeds visits each site once.
             seeds = sorted({0, len(episodes.sites(split)) - 1}) if quick else episodes.seeds(split, 10**6)
-            blocks.append(Block({"task": task, "split": split}, episodes, split, seeds, players))
+            blocks.append(Block({"task": task, "split": split}, episodes, split, seeds, players, wrappers))
     return blocks
 
 
@@ -69,19 +73,18 @@ def _overall(rows: list[Row], expected_episodes: int) -> Row:
     }
 
 
-def run_suite(agents: Sequence[str], quick: bool, runner: Runner) -> Row:
-    """What `tariffgym bench --suite measured --json` prints; docs/suite.md describes it."""
-    agents = list(dict.fromkeys(agents))
-    foresight = {agent: any(find_agent(_for_task(agent, task)).sees_future for task in TASKS) for agent in agents}
+def run_suite(agents: Mapping[str, Any], quick: bool, wrap: tuple[Wrapper, ...], runner: Runner) -> Benchmark:
+    """Its results are what `tariffgym bench --suite measured --json` prints; docs/suite.md describes them."""
     _check_data()
-    grid = Grid(_blocks(agents, quick), runner)
+    grid = Grid(_blocks(agents, quick, wrap), runner)
+    foresight = grid.sees_future
     summary = summaries(grid.entries, agents, foresight, sweep=True)
     overall = {
         agent: _overall([row for row in summary.values() if row["agent"] == agent], len(grid.entries))
         | {"sees_future": foresight[agent]}
         for agent in agents
     }
-    return {
+    results = {
         "format": FORMAT,
         "scenario": VERSION + " (quick)" * quick,
         "suite": {"version": VERSION, "quick": quick, "data": measured.hashes(SOURCES)},
@@ -93,3 +96,4 @@ def run_suite(agents: Sequence[str], quick: bool, runner: Runner) -> Row:
         "episodes": grid.entries,
         "failures": grid.failures,
     }
+    return Benchmark(results, grid.first)

@@ -221,7 +221,7 @@ def test_sb3s_batch_acts_as_single_ones_and_trains(campus):
     model = sb3.PPO("MlpPolicy", batch, n_steps=32, n_epochs=1).learn(64)
     result = tg.evaluate(campus, model, episodes=1)
     assert result.cost >= result.bound
-    with pytest.warns(UserWarning, match="trained on tg.Learnable"):
+    with pytest.raises(tg.InputError, match=r"trained on tg\.Learnable"):
         tg.evaluate(campus.unwrapped, model, episodes=1)
 
 

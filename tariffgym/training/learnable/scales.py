@@ -13,6 +13,8 @@ from tariffgym.errors import InputError
 from tariffgym.training.learnable.start import Start
 from tariffgym.training.learnable.task import LearnableTask
 
+SCALED_BY = "tariffgym_scaled_by"
+"""The observation space's attribute with the mean and deviation. A model saves its space, and so remembers them."""
 _EPISODES = 64
 _DECISIONS = 250
 _LEAST_DEVIATION = 0.1
@@ -42,7 +44,9 @@ class Scales:
     def spaces(self) -> tuple[Box, Box]:
         """Of observations and of actions. The latter is wide enough to reach every action of the task."""
         reach = (self.start.reach() / self.unit).astype(np.float32)
-        return Box(-OBSERVATION_CLIP, OBSERVATION_CLIP, self.mean.shape, np.float32), Box(-reach, reach)
+        observations = Box(-OBSERVATION_CLIP, OBSERVATION_CLIP, self.mean.shape, np.float32)
+        setattr(observations, SCALED_BY, np.stack([self.mean, self.deviation]))
+        return observations, Box(-reach, reach)
 
 
 def measure_scales(task: LearnableTask, size: int = _EPISODES, copies: int = 1, seed: int = 0) -> Scales:

@@ -1,0 +1,88 @@
+"""A user's agents on tasks of several sites, on invented data."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import tariffgym as tg
+from tariffgym.agents.base import Play
+from tariffgym.envs.measured.tasks import TASKS
+from tariffgym.evaluation import suite
+
+pytestmark = pytest.mark.usefixtures("invented_data")
+TASK = "solar-community"
+
+
+def task(name=TASK, **given):
+    return gym.make("tariffgym/Measured-v0", task=name, **given)
+
+
+class Fitted:
+    """It remembers the site that it was last prepared for, as a controller does."""
+
+    sees_future = False
+
+    def __init__(self):
+        self.sites = []
+
+    def prepare(self, episodes):
+        self.sites.append(episodes.scenario)
+
+        def play(episode):
+            assert episode.template.scenario is self.sites[-1]
+            notes = {"fits": len(self.sites)}
+            return Play(np.zeros((episode.steps, len(episode.template.action_names))), 1, notes=notes)
+
+        return play
+
+
+def fits(played):
+    return [entry["agents"]["mine"]["notes"]["fits"] for entry in played.results["episodes"]]
+
+
+def test_an_object_plays_site_by_site_and_a_class_is_new_at_each():
+    # Seeds visit the two unseen sites in turn.
+    env = task(split="unseen")
+    table = tg.evaluate(env, Fitted(), 4).episodes
+    assert table["seed"].tolist() == [0, 1, 2, 3] and table["fits"].tolist() == [1, 2, 1, 2]
+    assert tg.evaluate(env, Fitted, 4).episodes["fits"].tolist() == [1] * 4
+    assert fits(tg.benchmark(TASK, {"mine": Fitted()}, episodes=4, split="unseen")) == [1, 2, 1, 2]
+    assert fits(tg.benchmark(TASK, {"mine": Fitted}, episodes=4, split="unseen")) == [1] * 4
+
+
+def test_the_suites_figure_comes_from_python(monkeypatch):
+    monkeypatch.setattr(suite, "TASKS", {TASK: TASKS[TASK]})
+    played = tg.benchmark("measured", {"best": "optimum", "idle": Fitted}, quick=True)
+    assert [played.overall[name]["score"] for name in ("best", "idle")] == pytest.approx([1, 0], abs=1e-3)
+    assert played.overall["best"]["sees_future"] and not played.overall["idle"]["sees_future"]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_learnable_has_the_scales_of_the_whole_task_in_a_benchmark_too(jobs):
+    def act(observation):
+        return np.full(2, 3 * observation.mean())
+
+    env = tg.Learnable(task(split="unseen", control="meter"))
+    expected = tg.evaluate(env, act, 2).episodes["cost"].tolist()
+    # Other processes have no invented data, so it must travel with the work.
+    played = tg.benchmark(TASK, {"mine": act}, False, jobs, tg.Learnable, control="meter", episodes=2, split="unseen")
+    assert [entry["agents"]["mine"]["cost"] for entry in played.results["episodes"]] == pytest.approx(expected)
+
+
+def test_one_unseen_site_has_the_split_unseen():
+    unseen, test = (task("peak-shaving", site="b2", split=split) for split in ("unseen", "test"))
+    assert unseen.reset(seed=0)[1]["start"] == "2022-09-01"
+    expected = tg.evaluate(test, lambda seen: [0.1], 2).cost
+    assert tg.evaluate(unseen, lambda seen: [0.1], 2).cost == expected
+    played = tg.benchmark("peak-shaving", {"mine": lambda seen: [0.1]}, episodes=2, split="unseen", site="b2")
+    assert played.overall["mine"]["cost"] == pytest.approx(expected)
+    with pytest.raises(tg.InputError, match=r"b0 is a training site.*b2"):
+        task("peak-shaving", site="b0", split="unseen")
+
+
+def test_a_step_at_an_unseen_site_is_one_on_test_dates():
+    env = task(split="unseen")
+    env.reset(seed=0)
+    env.step(np.zeros(env.action_space.shape))
+    with pytest.warns(UserWarning, match="1 step.* on test dates"):
+        tg.evaluate(env, "uncontrolled", 1)
