@@ -28,6 +28,8 @@ def instance_of(agent: Any) -> Any:
         return agent
     try:
         inspect.signature(agent).bind()
+    except ValueError:  # A type of Python's own has no signature, and is called as a function of the observation.
+        return agent
     except TypeError as error:
         raise InputError(
             f"the agent {agent.__name__} is a class, so it is made with no arguments, but it is {error}; "
