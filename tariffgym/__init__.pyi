@@ -1,10 +1,12 @@
 from . import extend as extend
 from . import testing as testing
-from .agents.mpc import MPC as MPC
-from .agents.objective import PlanObjective as PlanObjective
+from .agents.mpc.agent import MPC as MPC
 from .agents.policy import load_policy as load_policy
 from .agents.pso import PSO as PSO
+from .baselines.objective import PlanObjective as PlanObjective
 from .baselines.optimum import solve as solve
+from .control.controller import Controller as Controller
+from .control.view import View as View
 from .data.generators.generator import register_generator as register_generator
 from .data.readers.series import read_columns as read_columns
 from .data.readers.series import read_series as read_series
@@ -26,6 +28,8 @@ from .evaluation.evaluate import evaluate as evaluate
 from .extend import Device as Device
 from .extend import register_charge as register_charge
 from .extend import register_device as register_device
+from .forecasting.forecaster import Forecaster as Forecaster
+from .forecasting.peaks import PeakOutlook as PeakOutlook
 from .reporting.plots import plot_costs as plot_costs
 from .reporting.plots import plot_levels as plot_levels
 from .reporting.plots import plot_power as plot_power

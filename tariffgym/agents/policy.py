@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.agents.base import Play, Player
-from tariffgym.envs.task import Task
-from tariffgym.episodes.episode import Episode
+from tariffgym.agents.rules import Blind
+from tariffgym.control.command import Command
+from tariffgym.control.past import Past
+from tariffgym.control.view import View
+from tariffgym.episodes.frame import Frame
 from tariffgym.errors import InputError
 from tariffgym.files import replacing
-from tariffgym.simulation.episodes import Episodes
+from tariffgym.simulation import modes
+from tariffgym.simulation.observations import Observer
 
 FORMAT = 1
 POLICY_FILE = "policy.npz"
@@ -57,11 +60,12 @@ class Policy:
         weights, bias = self.layers[-1]
         return _FUNCTIONS[self.output](x @ weights + bias).astype(np.float32)
 
-    def misfit(self, task: Task) -> str | None:
-        """Why the policy cannot act on a task, if so."""
+    def misfit(self, frame: Frame, observer: Observer) -> str | None:
+        """Why the policy cannot act on a site, if so."""
+        action_names = frame.meter_action_names if observer.by_meter else frame.action_names
         for what, own, given in (
-            ("actions", self.action_names, task.action_names),
-            ("observations", self.observation_names, task.observation_names),
+            ("actions", self.action_names, tuple(action_names)),
+            ("observations", self.observation_names, observer.names),
         ):
             if own != given:
                 only = [[name for name in one if name not in other][:3] for one, other in ((own, given), (given, own))]
@@ -69,52 +73,16 @@ class Policy:
                     f"it has {len(own)} {what} and the scenario {len(given)}; only in the policy: "
                     f"{', '.join(only[0]) or 'none'}; only in the scenario: {', '.join(only[1]) or 'none'}"
                 )
-        minutes = task.episodes.any_template("all").clock.minutes
+        minutes = frame.clock.minutes
         return (
             f"it was trained on steps of {self.step_minutes} min, not {minutes}"
             if minutes != self.step_minutes and not self.about.get(ANY_STEP)
             else None
         )
 
-    def run(self, task: Task, episodes: list[Episode], actions: np.ndarray | None = None) -> tuple[np.ndarray, int]:
-        """Play episodes side by side. Returns their costs and the number of decisions."""
-        minutes = np.array([episode.clock.minutes for episode in episodes])
-        costs = np.zeros(len(episodes))
-        decisions = 0
-        for step in np.unique(minutes):
-            alike = np.flatnonzero(minutes == step)
-            taken = None if actions is None else actions[alike]
-            costs[alike], count = self._run_alike(task, [episodes[index] for index in alike], taken)
-            decisions += count
-            if actions is not None:
-                actions[alike] = taken
-        return costs, decisions
-
-    def _run_alike(self, task: Task, episodes: list[Episode], actions: np.ndarray | None) -> tuple[np.ndarray, int]:
-        """As `run`, for episodes whose steps are of one length."""
-        hold = self.hold
-        if self.control == "meter":
-            hold = max(self.hold * self.step_minutes // episodes[0].clock.minutes, 1)
-        simulator = task.simulator(episodes)
-        decisions = 0
-        ended = simulator.run(task.mode, np.zeros((1, 1, len(self.action_names))), 0, skip_idle=True, actions=actions)
-        while ended < len(episodes):
-            chosen = self(simulator.seen)
-            ended = simulator.run(task.mode, chosen[:, None], hold, skip_idle=True, actions=actions)
-            decisions += 1
-        return simulator.cost, decisions
-
-    def prepare(self, episodes: Episodes) -> Player:
-        task = Task(episodes, self.control, "cost", "all")
-        if reason := self.misfit(task):
-            raise InputError(f"the policy trained on {self.about.get('scenario')} does not fit this scenario: {reason}")
-
-        def play(episode: Episode) -> Play:
-            actions = np.zeros((1, episode.steps, len(episode.template.action_names)))
-            decisions = self.run(task, [episode], actions)[1]
-            return Play(actions[0], decisions)
-
-        return play
+    def hold_at(self, minutes: int) -> int:
+        """For how many steps of that length it holds an action."""
+        return max(self.hold * self.step_minutes // minutes, 1) if self.control == "meter" else self.hold
 
     def save(self, path: str | os.PathLike[str]) -> None:
         arrays: dict[str, Any] = {"mean": self.mean, "deviation": self.deviation}
@@ -167,20 +135,43 @@ def shipped_folder(version: str) -> Path:
     return SHIPPED if version == "v0" else SHIPPED / version
 
 
-def shipped_policy(episodes: Episodes) -> Policy | None:
-    """The preset's own PPO policy for the scenario's rules, if the scenario has its meters and kinds of device."""
-    task = Task(episodes, "meter", "cost", "all")
-    files = sorted(shipped_folder(episodes.scenario.rules.version).glob("*.npz"))
-    return next((policy for policy in map(load_policy, files) if not policy.misfit(task)), None)
+def shipped_policy(frame: Frame, observer: Observer) -> Policy | None:
+    """The preset's own PPO policy for the site's rules, if the site has its meters and kinds of device."""
+    files = sorted(shipped_folder(frame.clock.rules.version).glob("*.npz"))
+    return next((policy for policy in map(load_policy, files) if not policy.misfit(frame, observer)), None)
 
 
-class ShippedPolicy:
-    sees_future = False
+class PolicyController(Blind):
+    """It acts on the observation alone."""
 
-    def prepare(self, episodes: Episodes) -> Player:
-        if (policy := shipped_policy(episodes)) is None:
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+        self.control = policy.control
+
+    def fit(self, past: Past) -> None:
+        if reason := self.policy.misfit(past._frame, past._observer):
+            trained_on = self.policy.about.get("scenario")
+            raise InputError(f"the policy trained on {trained_on} does not fit this scenario: {reason}")
+
+    def reset(self) -> None:
+        self._has_begun = False
+
+    def act(self, view: View) -> Command:
+        """As in training, it first lets the steps pass in which there is nothing to control."""
+        hold = self.policy.hold_at(view._journal.frame.clock.minutes) * self._has_begun
+        self._has_begun = True
+        mode = modes.LEVERS if self.control == "meter" else modes.DEVICES
+        return Command(mode, self.policy(view.observation[None]), hold)
+
+
+class ShippedPolicy(PolicyController):
+    def __init__(self) -> None:
+        self.control = "meter"
+
+    def fit(self, past: Past) -> None:
+        if (policy := shipped_policy(past._frame, past._observer)) is None:
             raise InputError(
                 "no trained 'ppo' ships for this scenario; run `tariffgym train SCENARIO --out runs/mine`, "
                 "then give runs/mine as the agent"
             )
-        return policy.prepare(episodes)
+        self.policy = policy

@@ -1,26 +1,29 @@
 """Particle swarm optimisation of day-ahead plans (after Albachrony, section 3.8.2)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from tariffgym.agents.base import Play, Player
-from tariffgym.agents.forecast.belief import Belief, Forecast, Forecaster, check_forecast
-from tariffgym.agents.forecast.peaks import LaterLevels
-from tariffgym.agents.forecast.steps import StepChoice
-from tariffgym.agents.lookahead import stored_value
-from tariffgym.agents.objective import Plans
-from tariffgym.agents.rules import rule_inputs, tune_levers
+from tariffgym.agents.plans import Plans
+from tariffgym.agents.rules import levers_for, rule_inputs
+from tariffgym.control.command import Command
+from tariffgym.control.controller import Controller
+from tariffgym.control.futures import futures
+from tariffgym.control.past import Past
+from tariffgym.control.planning.later import LaterLevels, later_levels
+from tariffgym.control.planning.preferences import Preferences
+from tariffgym.control.view import View
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.storage import Storage
 from tariffgym.devices.water_heater import KWH_PER_LITRE_KELVIN, WaterHeater
-from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
+from tariffgym.forecasting.choices import Forecast, check_forecast, forecaster_for
+from tariffgym.forecasting.days import days_until
+from tariffgym.forecasting.peaks import PeakOutlook
 from tariffgym.simulation import modes
-from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.simulator import Simulator
 
 _INERTIA, _PULL = 0.6, 1.5
@@ -93,14 +96,14 @@ def _costs(plans: Plans, later: LaterLevels, points: np.ndarray) -> np.ndarray:
     if plans.stop < snapshot.steps:
         cost = (
             cost
-            - after.of(Storage)["energy_kwh"] @ stored_value(snapshot, plans.stop)
+            - after.of(Storage)["energy_kwh"] @ Preferences().stored_value(snapshot, plans.stop)
             - _left_in_tanks(snapshot, after)
         )
     return cost.reshape(len(points), -1).mean(axis=1)
 
 
-@dataclass(frozen=True)
-class PSO:
+@dataclass(unsafe_hash=True)
+class PSO(Controller):
     """Particle swarm optimisation (after Albachrony, section 3.8.2), as an agent for `evaluate`.
 
     Each midnight it plans 34 hours ahead, and follows the plan for a day. The swarm starts around the tuned rule.
@@ -127,36 +130,36 @@ class PSO:
         check_forecast(self.forecast)
         if self.particles < 2 or self.iterations < 1:
             raise InputError("PSO needs at least two particles and one iteration")
+        self._forecaster = forecaster_for(self.forecast)
 
     @property
     def sees_future(self) -> bool:
         return self.forecast == "perfect"
 
-    def prepare(self, episodes: Episodes) -> Player:
-        leads = round(_HORIZON_HOURS / episodes.any_template("all").clock.dt)
-        return partial(
-            self._play, Forecaster(episodes, self.forecast, leads, _PATHS, daily=True), tune_levers(episodes)
-        )
+    def fit(self, past: Past) -> None:
+        self._levers = levers_for(past)
+        self._forecaster = forecaster_for(self.forecast)
+        if self._forecaster:
+            self._forecaster.fit(past)
 
-    def _play(self, forecaster: Forecaster, levers: np.ndarray, episode: Episode) -> Play:
-        simulator = Simulator([episode.snapshot])
-        belief = Belief(forecaster, episode)
-        rng = np.random.default_rng(episode.seed)
-        actions = np.zeros((1, episode.steps, len(episode.template.action_names)))
-        gains = np.zeros(self.iterations)
-        steps = StepChoice(belief)
-        simulator.run(modes.UNCONTROLLED, steps=0)
-        for start, end in pairwise([*np.unique(episode.clock.midnight).tolist(), episode.steps]):
-            stop = min(start + forecaster.leads, episode.steps)
-            now = simulator.snapshot(0, episode.snapshot)
-            futures = [_with_own_stock_valued(future, stop) for future in belief.futures(now, stop)]
-            plans = Plans(futures, stop, round(_KNOT_HOURS / episode.clock.dt))
-            best = plans.plan_like(rule_inputs(replace(episode, snapshot=futures[0]), levers)[start:stop])
-            if plans.size and episode.template.action_names:
-                cost = partial(_costs, plans, forecaster.later_peaks.after(episode, stop) | steps.aims(now, stop))
-                best, history = swarm(cost, best, self.particles, self.iterations, rng)
-                gains += history[0] - history
-            simulator.run(
-                modes.PLANNED, plans.inputs(best[None]), end - start, origin=start, actions=actions[:, start:end]
-            )
-        return Play(actions[0], episode.clock.days, notes={"convergence": gains.tolist()})
+    def reset(self) -> None:
+        self._gains = np.zeros(self.iterations)
+
+    def act(self, view: View) -> Command:
+        journal = view._journal
+        now = view._state
+        stop = min(now.t + round(_HORIZON_HOURS / now.dt), now.steps)
+        paths = 1 if self.forecast in ("perfect", "persistence") else _PATHS
+        assumed = futures(view, self._forecaster or journal.forecaster, stop, paths)
+        plans = Plans([_with_own_stock_valued(path, stop) for path in assumed], stop, round(_KNOT_HOURS / now.dt))
+        best = plans.plan_like(rule_inputs(journal.frame, assumed[0], self._levers, slice(now.t, stop)))
+        if plans.size and journal.frame.action_names:
+            later = later_levels(journal.frame, now, stop, PeakOutlook()(view) if stop < now.steps else {})
+            rng = journal.memo("swarm", lambda: np.random.default_rng(journal.seed))
+            best, history = swarm(partial(_costs, plans, later), best, self.particles, self.iterations, rng)
+            self._gains += history[0] - history
+        (day,) = days_until(journal, now.t, now.t + 1)
+        return Command(modes.PLANNED, plans.inputs(best[None])[0], day.stop - now.t, skip_idle=False)
+
+    def notes(self) -> dict[str, Any]:
+        return {"convergence": self._gains.tolist()}

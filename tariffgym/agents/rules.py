@@ -1,89 +1,98 @@
 """Agents with no model of the future."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from typing import Protocol
 
 import numpy as np
 
-from tariffgym.agents.base import Play, Player, once_for_each
-from tariffgym.episodes.episode import Episode
+from tariffgym.control.command import Command
+from tariffgym.control.controller import Controller
+from tariffgym.control.past import Past
+from tariffgym.control.view import View
+from tariffgym.core.state.snapshot import Snapshot
+from tariffgym.episodes.frame import Frame
 from tariffgym.simulation import modes
-from tariffgym.simulation.episodes import Episodes
-from tariffgym.simulation.simulator import Simulator, roll_out
+from tariffgym.simulation.simulator import Simulator
 
-_TRAINING_EPISODES = 36
 _JOBS_AT = 11 * 60
 """A run of two hours or so that starts then is centred on midday."""
 
 
-@dataclass(frozen=True)
-class Untuned:
-    """An agent that is a plain function of the episode."""
+class Dates(Protocol):
+    """A training episode."""
 
-    actions: Callable[[Episode], np.ndarray]
-    sees_future: bool = False
+    @property
+    def frame(self) -> Frame: ...
 
-    def prepare(self, episodes: Episodes) -> Player:
-        return lambda episode: Play(self.actions(episode), episode.steps)
-
-
-def uncontrolled(episode: Episode) -> np.ndarray:
-    return roll_out(episode.snapshot, modes.UNCONTROLLED)[1]
+    @property
+    def snapshot(self) -> Snapshot: ...
 
 
-def steady(episode: Episode) -> np.ndarray:
-    return roll_out(episode.snapshot, modes.STEADY)[1]
+class Blind(Controller):
+    """It needs neither history nor training."""
+
+    history_days = training_days = training_episodes = 0
 
 
-def random(episode: Episode) -> np.ndarray:
-    return np.random.default_rng(episode.seed).uniform(-1, 1, (episode.steps, len(episode.template.action_names)))
+@dataclass
+class Habit(Blind):
+    """Every device acts by itself, in one of the simulator's modes that take no inputs."""
+
+    mode: int
+
+    def act(self, view: View) -> Command:
+        return Command(self.mode, np.zeros((1, 0)), view._state.steps)
 
 
-def _dear(episode: Episode) -> np.ndarray:
+class Random(Blind):
+    def act(self, view: View) -> Command:
+        actions = np.random.default_rng(view._journal.seed).uniform(-1, 1, view._journal.actions.shape)
+        return Command(modes.DEVICES, actions[view._state.t :], view._state.steps - view._state.t)
+
+
+def _dear(frame: Frame, snapshot: Snapshot, steps: slice) -> np.ndarray:
     """For each step and lever, whether the lever's meter pays more than the mean of its next 24 hours."""
-    series = episode.snapshot.series
-    roots = episode.snapshot.meters[[each.root for each in episode.template.levers]]
-    return (series[roots["buy"]] > series[roots["mean_price"]] + 1e-9).T
+    roots = snapshot.meters[[each.root for each in frame.levers]]
+    return (snapshot.series[roots["buy"], steps] > snapshot.series[roots["mean_price"], steps] + 1e-9).T
 
 
-def rule_inputs(episode: Episode, levers: np.ndarray) -> np.ndarray:
+def rule_inputs(frame: Frame, snapshot: Snapshot, levers: np.ndarray, steps: slice = slice(None)) -> np.ndarray:
     """The inputs of `modes.PLANNED` by step, for tables (..., cheap or dear, lever).
 
     Devices that no lever steers are left to themselves, and jobs start at midday.
     """
-    template = episode.template
-    own_actions_end = len(template.meter_action_names)
-    inputs = np.zeros((*levers.shape[:-2], episode.steps, own_actions_end + template.planner_levers))
-    inputs[..., : len(template.levers)] = np.where(_dear(episode), levers[..., None, 1, :], levers[..., None, 0, :])
-    inputs[..., own_actions_end:] = (episode.clock.minute >= _JOBS_AT)[:, None]
+    dear = _dear(frame, snapshot, steps)
+    own_actions_end = len(frame.meter_action_names)
+    inputs = np.zeros((*levers.shape[:-2], len(dear), own_actions_end + frame.planner_levers))
+    inputs[..., : len(frame.levers)] = np.where(dear, levers[..., None, 1, :], levers[..., None, 0, :])
+    inputs[..., own_actions_end:] = (frame.clock.minute[steps] >= _JOBS_AT)[:, None]
     return inputs
 
 
-def _mean_costs(training: list[Episode], candidates: np.ndarray) -> np.ndarray:
+def _mean_costs(training: Sequence[Dates], candidates: np.ndarray) -> np.ndarray:
     simulator = Simulator([episode.snapshot for episode in training], copies=len(candidates))
-    steps = max(episode.steps for episode in training)
-    width = len(training[0].template.meter_action_names) + training[0].template.planner_levers
+    steps = max(episode.snapshot.steps for episode in training)
+    width = len(training[0].frame.meter_action_names) + training[0].frame.planner_levers
     inputs = np.zeros((len(candidates), len(training), steps, width))
     for number, episode in enumerate(training):
-        inputs[:, number, : episode.steps] = rule_inputs(episode, candidates)
+        inputs[:, number, : episode.snapshot.steps] = rule_inputs(episode.frame, episode.snapshot, candidates)
     simulator.run(modes.PLANNED, inputs.reshape(-1, steps, width), steps)
     return simulator.cost.reshape(len(candidates), -1).mean(axis=1)
 
 
-@once_for_each
-def tune_levers(episodes: Episodes) -> np.ndarray:
+def tune_levers(frame: Frame, training: Sequence[Dates]) -> np.ndarray:
     """A lever setting for cheap hours and one for dear hours, by coordinate search on training episodes.
 
     Levers of the same kind move together across meters. With no training episodes, all stay at their reference.
     """
-    kinds = np.array([each.lever.name for each in episodes.any_template("all").levers])
+    kinds = np.array([each.lever.name for each in frame.levers])
     levers = np.zeros((2, len(kinds)))
-    training = episodes.training(_TRAINING_EPISODES)
     if not training or not len(kinds):
         return levers
     groups = [np.isin(kinds, ("charge_below", "discharge_above")), *(kinds == kind for kind in dict.fromkeys(kinds))]
-    hours = [[1, 0], [0, 1]] if any(_dear(episode).any() for episode in training) else [[1, 1]]
+    has_dear_hours = any(_dear(episode.frame, episode.snapshot, slice(None)).any() for episode in training)
+    hours = [[1, 0], [0, 1]] if has_dear_hours else [[1, 1]]
     directions = [np.outer(when, group) for group in groups if group.any() for when in hours]
     for moves in (
         np.array([0, -0.3, 0.3, -0.6, 0.6, -1, 1]),
@@ -95,14 +104,20 @@ def tune_levers(episodes: Episodes) -> np.ndarray:
     return levers
 
 
-def _play_rule(episode: Episode, levers: np.ndarray) -> Play:
-    return Play(roll_out(episode.snapshot, modes.PLANNED, rule_inputs(episode, levers))[1], episode.steps)
+def levers_for(past: Past) -> np.ndarray:
+    return past._shared("levers", lambda: tune_levers(past._frame, [each.episode for each in past._recordings]))
 
 
-class Rule:
+class Rule(Controller):
     """Fixed grid levels for the dispatcher, and appliances at midday."""
 
-    sees_future = False
+    history_days = training_days = 0
 
-    def prepare(self, episodes: Episodes) -> Player:
-        return partial(_play_rule, levers=tune_levers(episodes))
+    def fit(self, past: Past) -> None:
+        self.levers = levers_for(past)
+
+    def act(self, view: View) -> Command:
+        now = view._state
+        steps = slice(now.t, int(view._journal.priced_until[now.t]))
+        inputs = rule_inputs(view._journal.frame, now, self.levers, steps)
+        return Command(modes.PLANNED, inputs, len(inputs))

@@ -113,13 +113,16 @@ def _write_files(
 def _agent_names(agents: str | None, scenario: str | None, grid: dict[str, list[Any]]) -> list[str]:
     from tariffgym.agents.policy import shipped_policy
     from tariffgym.envs.catalogue import episodes_of
+    from tariffgym.simulation.observations import observer_of
 
     if agents is None and scenario is None:
         return _DEFAULT_AGENTS
     if agents is None:
         first = episodes_of(scenario, **{key: values[0] for key, values in grid.items()})
         # A shipped policy may fit a measured task's spaces by chance, but it was not made for it.
-        fits = len(first.sites("test")) == 1 and shipped_policy(first) is not None
+        template = first.any_template("all")
+        policy = shipped_policy(template.frame, observer_of(template, by_meter=True))
+        fits = len(first.sites("test")) == 1 and policy is not None
         return _DEFAULT_AGENTS + ["ppo"] * fits
     if not (names := [name.strip() for name in agents.split(",") if name.strip()]):
         raise InputError("--agents is empty; give names such as uncontrolled,rule")

@@ -253,6 +253,14 @@ class House(Device):
     def power_at(house: HouseState, now: Now, action: float) -> float:
         return electric_kw(house, action)
 
+    @staticmethod
+    def _leaning(house: HouseState, now: Now) -> float:
+        """A power stands for heating if it is cold outdoors or in, and else for cooling."""
+        air_c = drift_c(house, now)
+        if not house.low_c <= air_c <= house.high_c:
+            return 1.0 if air_c < house.low_c else -1.0
+        return 1.0 if now.value(house.outdoor_c) < house.low_c else -1.0
+
     @turn(10)
     def keep_comfort(house: HouseState, now: Now, action: float) -> float:
         setback = max(now.lever(house.setback), 0.0) if now.value(house.occupancy) <= 0.5 else 0.0

@@ -18,7 +18,7 @@ from tariffgym.errors import InputError
 from tariffgym.params import check_choice
 from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes
-from tariffgym.simulation.observations import view_of
+from tariffgym.simulation.observations import observer_of
 from tariffgym.simulation.simulator import Simulator, step_costs
 
 _CONTROLS = {"devices": modes.DEVICES, "meter": modes.LEVERS}
@@ -58,7 +58,7 @@ class Task:
         self.mode = _CONTROLS[control]
         template = self.episodes.any_template(split)
         self.action_names = tuple(template.action_names if control == "devices" else template.meter_action_names)
-        self.view = view_of(template, by_meter=control == "meter")
+        self.view = observer_of(template, by_meter=control == "meter")
         self.observation_names = self.view.names
         self.reward_scale = self.scale_of(template)
 

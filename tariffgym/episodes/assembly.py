@@ -53,6 +53,7 @@ class Assembly:
         self.meters: list[MeterState] = []
         self.net_terms: dict[int, list[tuple[Series, float]]] = {}
         """For each top meter, the rows and weights that add up to its load less its generation."""
+        self.charge_names: dict[tuple[int, int], str] = {}
         self._charge_orders: dict[Any, int] = {}
         self._add_meters()
         self.units = self._in_order(layout.units)
@@ -109,6 +110,10 @@ class Assembly:
         goes_on = (clock.index[-1] + clock.step).date() < self.scenario.end
         setup = MeterSetup(layout, name, len(self.meters), tariff.holidays, tariff._clock(clock), metered, goes_on)
         setup._set_up(charges)
+        labels = [charge.name or charge.kind for charge in charges]
+        for place, label in enumerate(labels):
+            number = f" {labels[: place + 1].count(label)}" if label in labels[:place] else ""
+            self.charge_names[len(self.meters), place] = f"{name}/{label}{number}"
         for charge in sorted(charges, key=lambda charge: charge.order):
             self._charge_orders[charge.model()] = charge.order
         add_prices(meter, tariff, setup, add_carbon(meter, name, carbon, layout) if carbon else None, layout)

@@ -10,6 +10,7 @@ import numpy as np
 from tariffgym.core.state.snapshot import Snapshot, by_start
 from tariffgym.data.clock import Clock
 from tariffgym.data.generators.draw import Draw
+from tariffgym.episodes.frame import Frame
 from tariffgym.episodes.template import Template
 from tariffgym.errors import InputError
 
@@ -36,6 +37,10 @@ class Episode:
         visits, shortfalls = _draw_visits(template, draw)
         snapshot = replace(template.snapshot, series=series, visits=visits)
         return cls(template, seed, split, snapshot, outlooks, shortfalls)
+
+    @property
+    def frame(self) -> Frame:
+        return self.template.frame
 
     @property
     def clock(self) -> Clock:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.parts.layout import Input, Layout, Unit
+from tariffgym.core.parts.layout import Input, Layout, Unit, add_up
 from tariffgym.core.state.snapshot import Common
 from tariffgym.data.clock import Clock
 from tariffgym.data.generators.draw import Draw
 from tariffgym.episodes.assembly import Assembly
 from tariffgym.episodes.earlier_months import EarlierMonths
 from tariffgym.episodes.features import Root
+from tariffgym.episodes.frame import Frame
 from tariffgym.errors import InputError
 from tariffgym.params import minutes_in
 from tariffgym.scenarios.scenario import Scenario
@@ -34,9 +35,15 @@ def _check_size(scenario: Scenario, start: date, end: date) -> None:
 
 
 class Template:
-    """A scenario on one window of dates, with all that does not depend on the seed filled in."""
+    """A scenario on one window of dates, with all that does not depend on the seed filled in.
 
-    def __init__(self, scenario: Scenario, start: date, end: date, past: EarlierMonths | None = None) -> None:
+    With `allows_gaps`, a series is NaN where its data is missing. Such an episode can be read, but not played.
+    """
+
+    def __init__(
+        self, scenario: Scenario, start: date, end: date, past: EarlierMonths | None = None, allows_gaps: bool = False
+    ) -> None:
+        self._allows_gaps = allows_gaps
         _check_size(scenario, start, end)
         self.scenario = scenario
         self.start = start
@@ -57,12 +64,13 @@ class Template:
 
         series = self.snapshot.series
         self.outlooks = self._fill(series, self.draw((0,)), seeded=False)
-        self.add_up(series)
+        add_up(self.layout.sums, series)
         references = self._references()
         self.roots = {index: Root(self.snapshot, self.layout, index, references) for index in self.net_terms}
         self.prices_vary = any(source.seeded and source.role == "price" for source in self.layout.inputs)
         self.derive(series, {}, prices=True)
         self.common = Common(series, self._seeded_rows())
+        self.frame = Frame.of(assembly, self.roots)
 
     def units_of(self, model: Any) -> list[Unit]:
         """In the order of the model's array."""
@@ -70,9 +78,8 @@ class Template:
 
     def draw(self, seed: tuple[int, ...]) -> Draw:
         weather = self.scenario.weather
-        if weather is None:
-            return Draw(self.clock, seed, self.scenario.holidays)
-        return Draw(self.clock, seed, self.scenario.holidays, weather.year, weather.shift_days)
+        year, shift_days = (weather.year, weather.shift_days) if weather else (None, 0)
+        return Draw(self.clock, seed, self.scenario.holidays, year, shift_days, _allows_gaps=self._allows_gaps)
 
     def complete(self, draw: Draw) -> tuple[np.ndarray, dict[int, np.ndarray]]:
         """The series of one episode, and the outlooks of its inputs by row."""
@@ -81,17 +88,9 @@ class Template:
         self.derive(series, outlooks, self.prices_vary)
         return series, outlooks
 
-    def add_up(self, series: np.ndarray, steps: slice = slice(None)) -> None:
-        """Work out the rows that are sums of others."""
-        for total in self.layout.sums:
-            row = series[total.row, steps]
-            row[:] = total.constant[steps]
-            for term, weight in total.terms:
-                row += series[term, steps] * (weight[steps] if np.ndim(weight) else weight)
-
     def derive(self, series: np.ndarray, outlooks: dict[int, np.ndarray], prices: bool) -> None:
         """Work out every row that follows from the inputs."""
-        self.add_up(series)
+        add_up(self.layout.sums, series)
         for index, terms in self.net_terms.items():
             outlook = sum(weight * outlooks.get(row, series[row]) for row, weight in terms)
             self.roots[index].derive(series, outlook, prices)
@@ -131,6 +130,6 @@ class Template:
             draw = self.draw((_REFERENCE_STREAM, number))
             for source in inputs:
                 series[source.row] = reference(source, draw)
-            self.add_up(series)
+            add_up(self.layout.sums, series)
             references.append(series)
         return references

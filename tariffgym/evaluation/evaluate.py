@@ -10,12 +10,12 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-from tariffgym.agents.base import Agent, Play
 from tariffgym.envs.env import TariffEnv, unwrap
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
 from tariffgym.evaluation.external import External
 from tariffgym.evaluation.loading import imported, instance_of
+from tariffgym.evaluation.players import Agent, Play
 from tariffgym.evaluation.registry import find_agent
 from tariffgym.evaluation.scores import Row, outcome, reference, summarise
 from tariffgym.evaluation.sites import site_by_site
@@ -104,7 +104,7 @@ def evaluate(env: Any, agent: Any, episodes: int = 10, *, seed: int = 0) -> Resu
     Args:
         env: An environment from `gym.make("tariffgym/...")` or `parallel_env`. It may have any wrappers that pass on
             the `seed` and `options` of `reset`, and let an episode run to its end.
-        agent: A built-in's name, an `MPC` or a `PSO`, a saved policy's path, a model with `predict`
+        agent: A built-in's name, a `Controller`, a saved policy's path, a model with `predict`
             (Stable-Baselines3), or a function of the observation. The last two play through `env` and its wrappers, and
             so reset it. A class gives a new instance for each site. With `parallel_env`, give a dict of a function or a
             model for each member, or one that they all use.

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from tariffgym.agents.base import Play, Player
 from tariffgym.envs.env import TariffEnv, unwrap
 from tariffgym.episodes.episode import Episode
 from tariffgym.evaluation.loading import imported, instance_of
 from tariffgym.evaluation.models import Decider, check_fit, statistics_frozen
+from tariffgym.evaluation.players import Play, Player
 from tariffgym.evaluation.watched import WatchedEpisode
 from tariffgym.simulation.episodes import Episodes
 

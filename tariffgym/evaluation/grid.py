@@ -9,11 +9,11 @@ from typing import Any
 
 from tariffgym.agents.generalist.agent import Generalist
 from tariffgym.agents.generalist.network import load_network
-from tariffgym.agents.policy import POLICY_FILE, Policy
+from tariffgym.agents.policy import POLICY_FILE, PolicyController
 from tariffgym.errors import InputError
 from tariffgym.evaluation.fingerprints import digest, plugin_fingerprint, product_fingerprint, scenario_fingerprint
 from tariffgym.evaluation.loading import Wrapper, instance_of, wrapper_function
-from tariffgym.evaluation.registry import BUILT_IN, find_agent
+from tariffgym.evaluation.registry import BUILT_IN, controller_of, find_agent
 from tariffgym.evaluation.scores import Row
 from tariffgym.evaluation.store import Store
 from tariffgym.evaluation.workers import Case, Cell, check_travels, run_cells
@@ -57,9 +57,9 @@ def _identity(agent: Any) -> str | None:
         return None
     if agent in BUILT_IN:
         return agent
-    if agent.endswith(".npz") and isinstance(found := find_agent(agent), Generalist):
+    if agent.endswith(".npz") and isinstance(found := controller_of(find_agent(agent)), Generalist):
         return digest(found.tunes, *(array.tobytes() for array in load_network(found.weights)))
-    if Path(agent).exists() and isinstance(find_agent(agent), Policy):
+    if Path(agent).exists() and isinstance(controller_of(find_agent(agent)), PolicyController):
         return digest(Path(agent, POLICY_FILE).read_bytes() if Path(agent).is_dir() else Path(agent).read_bytes())
     return None
 

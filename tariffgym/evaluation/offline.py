@@ -13,13 +13,13 @@ import gymnasium as gym
 import numpy as np
 
 import tariffgym
-from tariffgym.agents.base import Play
 from tariffgym.core.inputs.profiles import GapError
 from tariffgym.envs.catalogue import preset_named, resolve
 from tariffgym.envs.env import TariffEnv, unwrap
 from tariffgym.envs.registration import CUSTOM, MEASURED, NAMES
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import DataWarning, InputError, require
+from tariffgym.evaluation.players import Play
 from tariffgym.evaluation.registry import find_agent
 from tariffgym.evaluation.sites import site_by_site
 from tariffgym.simulation import modes

@@ -6,23 +6,26 @@ from pathlib import Path
 from typing import Any
 
 from tariffgym.agents import rules
-from tariffgym.agents.base import Agent
 from tariffgym.agents.distributed.agent import DistributedMPC
 from tariffgym.agents.generalist.agent import Generalist
-from tariffgym.agents.mpc import MPC
-from tariffgym.agents.policy import ShippedPolicy, load_policy
+from tariffgym.agents.mpc.agent import MPC
+from tariffgym.agents.policy import Policy, PolicyController, ShippedPolicy, load_policy
 from tariffgym.agents.pso import PSO
 from tariffgym.baselines.foresight import day_by_day, in_sequence
 from tariffgym.baselines.optimum import solve_episode
 from tariffgym.baselines.pso_plain import plain_pso
+from tariffgym.control.controller import Controller
 from tariffgym.errors import InputError
+from tariffgym.evaluation.controlled import Controlled
 from tariffgym.evaluation.external import External, import_object
+from tariffgym.evaluation.players import Agent, Foresighted, Trusted
 from tariffgym.params import suggestion
+from tariffgym.simulation import modes
 
-BUILT_IN: dict[str, Agent] = {
-    "uncontrolled": rules.Untuned(rules.uncontrolled),
-    "random": rules.Untuned(rules.random),
-    "steady": rules.Untuned(rules.steady),
+BUILT_IN: dict[str, Controller | Agent] = {
+    "uncontrolled": rules.Habit(modes.UNCONTROLLED),
+    "random": rules.Random(),
+    "steady": rules.Habit(modes.STEADY),
     "rule": rules.Rule(),
     "ppo": ShippedPolicy(),
     "generalist": Generalist(),
@@ -33,10 +36,10 @@ BUILT_IN: dict[str, Agent] = {
     "mpc-distributed": DistributedMPC(),
     "pso": PSO(),
     "pso-foresight": PSO("perfect"),
-    "pso-plain": rules.Untuned(plain_pso, sees_future=True),
-    "daily-foresight": rules.Untuned(day_by_day, sees_future=True),
-    "sequential": rules.Untuned(in_sequence, sees_future=True),
-    "optimum": rules.Untuned(lambda episode: solve_episode(episode, warn=False).actions, sees_future=True),
+    "pso-plain": Foresighted(plain_pso),
+    "daily-foresight": Foresighted(day_by_day),
+    "sequential": Foresighted(in_sequence),
+    "optimum": Foresighted(lambda episode: solve_episode(episode, warn=False).actions),
 }
 
 
@@ -47,23 +50,38 @@ def _retrained(name: str) -> Generalist | None:
     return replace(shipped, weights=path) if isinstance(shipped, Generalist) and path.endswith(".npz") else None
 
 
+def _named(name: str) -> Any:
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    if generalist := _retrained(name):
+        return generalist
+    if Path(name).exists() or name.endswith(".npz") or ("/" in name and ":" not in name):
+        return load_policy(name)
+    if ":" not in name:
+        raise InputError(f"unknown agent {name!r}; {suggestion(name, BUILT_IN)} (or a policy's path, or module:name)")
+    return import_object(name)
+
+
+def controller_of(agent: Agent) -> Any:
+    """What an agent from `find_agent` was made from, if that is a controller, and else the agent itself."""
+    return agent.controller if isinstance(agent, Controlled) else agent
+
+
 def find_agent(agent: Any, control: str = "devices", env: Any = None) -> Agent:
-    """A built-in's name, a saved policy's path, "module:function", a model with `predict`, or a function."""
+    """A built-in's name, a saved policy's path, "module:name", a controller, a model with `predict`, or a function."""
     if isinstance(agent, str | os.PathLike):
-        name = os.fspath(agent)
-        if name in BUILT_IN:
-            return BUILT_IN[name]
-        if generalist := _retrained(name):
-            return generalist
-        if Path(name).exists() or name.endswith(".npz") or ("/" in name and ":" not in name):
-            return load_policy(name)
-        if ":" not in name:
-            raise InputError(
-                f"unknown agent {name!r}; {suggestion(name, BUILT_IN)} (or a policy's path, or module:function)"
-            )
-        agent = import_object(name)
-    if isinstance(agent, Agent):
+        agent = _named(os.fspath(agent))
+    if isinstance(agent, Policy):
+        agent = PolicyController(agent)
+    if isinstance(agent, Controller):
+        return Controlled(agent, control)
+    if isinstance(agent, Foresighted | Generalist):
         return agent
+    if callable(getattr(agent, "prepare", None)):
+        return Trusted(agent.prepare)
     if not callable(agent) and not hasattr(agent, "predict"):
-        raise InputError(f"an agent is a name, a model with predict, or a function, not {type(agent).__name__}")
+        advice = "; to have `act` called, subclass tg.Controller" * hasattr(agent, "act")
+        raise InputError(
+            f"an agent is a name, a Controller, a model with predict, or a function, not {type(agent).__name__}{advice}"
+        )
     return External(agent, control, env)

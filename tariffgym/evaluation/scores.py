@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.agents.base import Play, Player
 from tariffgym.baselines.optimum import solve_episode
 from tariffgym.core.state.accounts import BILL_ACCOUNTS
 from tariffgym.episodes.episode import Episode
 from tariffgym.evaluation.measures import measures
+from tariffgym.evaluation.players import Play, Player
 from tariffgym.optimisation.certificate import OPTIMAL, in_words, share_of_saving
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import compile_seconds, roll_out

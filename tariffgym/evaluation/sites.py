@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
-from tariffgym.agents.base import Agent, Player, prepared_by_site
+from tariffgym.evaluation.players import Agent, Player, prepared_by_site
 from tariffgym.simulation.episodes import Episodes
 
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from tariffgym.agents.base import Play, Player
 from tariffgym.envs.env import TariffEnv
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
 from tariffgym.evaluation.loading import instance_of
 from tariffgym.evaluation.models import Decider, check_fit
+from tariffgym.evaluation.players import Play, Player
 from tariffgym.evaluation.watched import WatchedEpisode
 from tariffgym.params import check_choice
 from tariffgym.simulation.episodes import Episodes

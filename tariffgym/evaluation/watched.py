@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from tariffgym.agents.base import Play
 from tariffgym.envs.env import TariffEnv
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
+from tariffgym.evaluation.players import Play
 
 _MOST_STEPS_IN_PLACE = 10_000
 """A wrapper may take several decisions for one step, such as one for each device, but not this many."""

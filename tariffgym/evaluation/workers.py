@@ -10,12 +10,12 @@ from typing import Any
 
 import cloudpickle
 
-from tariffgym.agents.base import Player
 from tariffgym.envs.env import TariffEnv
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError, require
 from tariffgym.evaluation.fingerprints import product_fingerprint
 from tariffgym.evaluation.loading import Wrapper, instance_of, wrapped
+from tariffgym.evaluation.players import Player
 from tariffgym.evaluation.registry import BUILT_IN, find_agent
 from tariffgym.evaluation.scores import Row, outcome, reference
 from tariffgym.simulation.episodes import Episodes

@@ -16,6 +16,7 @@ def with_devices(snapshot: Snapshot, stop: int | None = None, program: Program |
             for index in [None] if model.constrains_together else range(len(units)):
                 plan = Plan(horizon, model, index)
                 plan.state_constraints()
+    horizon.device_columns = horizon.program.size
     horizon.has_switches = horizon.program.integers > integers
     return horizon
 

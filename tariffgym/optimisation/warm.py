@@ -36,9 +36,17 @@ class WarmSolver:
             self.highs.setBasis(basis)
         return self._run()
 
+    def hold(self, columns: np.ndarray, values: np.ndarray) -> None:
+        """Fix some columns of the last program."""
+        self.highs.changeColsBounds(len(columns), columns.astype(np.int32), values, values)
+
+    def release(self, columns: np.ndarray) -> None:
+        low, high = self.matrix.low[columns], self.matrix.high[columns]
+        self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high)
+
     def fix(self, columns: np.ndarray, values: np.ndarray) -> np.ndarray | None:
         """Solve the last program again with some columns fixed."""
-        self.highs.changeColsBounds(len(columns), columns.astype(np.int32), values, values)
+        self.hold(columns, values)
         return self._run()
 
     def _run(self) -> np.ndarray | None:

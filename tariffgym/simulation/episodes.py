@@ -44,6 +44,8 @@ class Episodes:
     """The episodes of a scenario. Splits have disjoint seeds, and disjoint dates wherever data is measured."""
 
     splits: tuple[str, ...] = SPLITS
+    site = ""
+    """Their site's name, in a task of several."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario

@@ -13,4 +13,7 @@ UNCONTROLLED = 4
 STEADY = 5
 """No inputs: the same, but devices that can spread their use evenly do."""
 
-COUNT = 6
+POWERS = 6
+"""At each unit's first action, a power in kW; and then as many entries that are 1 where the unit is to draw it. Units
+with a 0 there are uncontrolled."""
+COUNT = 7

@@ -27,16 +27,17 @@ UNSEEN = -1
 
 
 @dataclass(frozen=True)
-class View:
+class Observer:
     """What an environment observes: the names, where each meter's entries begin, and the calls that write the rest."""
 
     names: tuple[str, ...]
     meter_at: np.ndarray
     calls: tuple[Call, ...]
+    by_meter: bool
 
 
-def view_of(template: Template, by_meter: bool) -> View:
-    """The view of `control="meter"`, or else that of `control="devices"`."""
+def observer_of(template: Template, by_meter: bool) -> Observer:
+    """That of `control="meter"`, or else that of `control="devices"`."""
     snapshot = template.snapshot
     names = list(_CLOCK)
     meter_at = np.full(len(snapshot.meters), UNSEEN)
@@ -63,7 +64,7 @@ def view_of(template: Template, by_meter: bool) -> View:
         if model.observations and model not in summarised:
             calls.append(Call(Purpose.OBSERVE, model, "observe", unit.index, 1, seen_at=len(names)))
             names += [f"{unit.name}/{what}" for what in model.observations]
-    return View(tuple(names), meter_at, tuple(joined(calls, Purpose.OBSERVE)))
+    return Observer(tuple(names), meter_at, tuple(joined(calls, Purpose.OBSERVE)), by_meter)
 
 
 def _observe_root(now: Now, scratch: np.ndarray, seen: np.ndarray) -> None:

@@ -17,6 +17,7 @@ from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.simulation import modes
 
 _TRACK_ORDER = 40
+_LIMITS_ORDER = 70
 
 
 class Purpose(Enum):
@@ -26,6 +27,7 @@ class Purpose(Enum):
     BEGIN = auto()  # Nothing: it only updates the state.
     PAID_LEVEL = auto()  # Lower the meter's `paid_kw` to it.
     ACT = auto()  # Take it as the unit's action.
+    SEEK = auto()  # Where the inputs name a power for the unit, search for the action that draws it.
     COMMIT = auto()  # Add the unit's own input to its action, and put the power of that on the meters.
     TURN = auto()  # Take it as the unit's action, and put the change of power on the meters.
     TOGETHER = auto()  # Nothing: the method has written the actions of all units behind a top meter.
@@ -156,6 +158,11 @@ def controlling(snapshot: Snapshot, mode: int) -> list[Call]:
         case modes.STEADY:
             methods = ["steady" if model.defines("steady") else "uncontrolled" for model in acting]
             return [Call(Purpose.ACT, *pair) for pair in zip(acting, methods, strict=True)] + safeguards
+        case modes.POWERS:
+            # The safeguards are for the units that were left out, so the others are told again afterwards.
+            seeks = [Call(Purpose.SEEK, model, "power_at") for model in acting]
+            habits = _each(Purpose.ACT, acting, "uncontrolled")
+            return habits + seeks + safeguards + (seeks if safeguards else [])
         case modes.LEVERS:
             return commits + _turns(snapshot)
         case modes.PLANNED:
@@ -164,7 +171,8 @@ def controlling(snapshot: Snapshot, mode: int) -> list[Call]:
         case modes.TRACK:
             tracking = [model for model in acting if model.defines("track")]
             tracks = [call for model in tracking for call in _together(snapshot, model, "track")]
-            limits = [call for call in _turns(snapshot) if _turn_of(call).only_if]
+            turns = _turns(snapshot)
+            limits = [call for call in turns if _turn_of(call).only_if or _turn_of(call).order >= _LIMITS_ORDER]
             before = [call for call in limits if _turn_of(call).order < _TRACK_ORDER]
             return commits + before + tracks + limits[len(before) :]
     return []

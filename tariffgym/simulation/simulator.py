@@ -11,7 +11,7 @@ from tariffgym.core.state.snapshot import Common, Snapshot
 from tariffgym.simulation import modes
 from tariffgym.simulation._runtime.batch import Batch
 from tariffgym.simulation._runtime.compiler import compile_seconds, compiled
-from tariffgym.simulation.observations import View
+from tariffgym.simulation.observations import Observer
 
 __all__ = ["Simulator", "compile_seconds", "compiled", "meter_powers", "replay", "roll_out", "started", "step_costs"]
 
@@ -22,17 +22,17 @@ class Simulator(Batch):
     """Runs copies of snapshots of one scenario. With `copies`, each is there that many times, in turn.
 
     Its arrays have an axis for the episodes in front: `head`, `meters`, `costs`, each model's records from `of`, the
-    `rewards` of the last run, and what is `seen` after it under the `view`. `load` puts another snapshot in a place.
+    `rewards` of the last run, and what is `seen` after it by the `observer`. `load` puts another snapshot in a place.
     """
 
     def __init__(
         self,
         snapshots: Sequence[Snapshot],
-        view: View | None = None,
+        observer: Observer | None = None,
         copies: int = 1,
         common: Sequence[Common] | None = None,
     ) -> None:
-        super().__init__(snapshots, view, copies, common)
+        super().__init__(snapshots, observer, copies, common)
 
     def run(
         self,

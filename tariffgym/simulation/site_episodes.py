@@ -33,6 +33,7 @@ class SiteEpisodes(Episodes):
     def _site(self, name: str) -> Episodes:
         if name not in self._built:
             self._built[name] = Episodes(self._scenarios[name]())
+            self._built[name].site = name
         return self._built[name]
 
     @property

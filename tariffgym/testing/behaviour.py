@@ -8,7 +8,7 @@ from tariffgym.core.state.accounts import BILL_ACCOUNTS
 from tariffgym.episodes.episode import Episode
 from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes
-from tariffgym.simulation.observations import View, view_of
+from tariffgym.simulation.observations import Observer, observer_of
 from tariffgym.simulation.simulator import Simulator
 from tariffgym.simulation.trace import trace
 from tariffgym.testing.trial import MONEY, NO_PEEKING, SAFE, Trial, differ
@@ -22,8 +22,8 @@ class _Run(NamedTuple):
     rewards: np.ndarray
 
 
-def _run(episode: Episode, view: View, mode: int, inputs: np.ndarray) -> _Run:
-    simulator = Simulator([episode.snapshot], view)
+def _run(episode: Episode, observer: Observer, mode: int, inputs: np.ndarray) -> _Run:
+    simulator = Simulator([episode.snapshot], observer)
     simulator.run(mode, steps=0)
     seen = [simulator.seen[0].copy()]
     actions = np.zeros((1, episode.steps, len(episode.template.action_names)))
@@ -35,11 +35,11 @@ def _run(episode: Episode, view: View, mode: int, inputs: np.ndarray) -> _Run:
     return _Run(np.array(seen), actions[0], np.array(rewards))
 
 
-def _ways_to_play(trial: Trial) -> list[tuple[View, int, np.ndarray]]:
+def _ways_to_play(trial: Trial) -> list[tuple[Observer, int, np.ndarray]]:
     """Under both controls, and left alone."""
     template = trial.episode.template
-    by_device = view_of(template, by_meter=False)
-    by_meter = view_of(template, by_meter=True)
+    by_device = observer_of(template, by_meter=False)
+    by_meter = observer_of(template, by_meter=True)
     no_inputs = np.zeros((trial.episode.steps, 0))
     return [
         *((by_device, modes.DEVICES, table) for table in trial.action_tables(len(template.action_names))),
@@ -50,14 +50,14 @@ def _ways_to_play(trial: Trial) -> list[tuple[View, int, np.ndarray]]:
 
 
 def every_action_is_safe(trial: Trial) -> None:
-    for view, mode, inputs in _ways_to_play(trial):
-        run = _run(trial.episode, view, mode, inputs)
+    for observer, mode, inputs in _ways_to_play(trial):
+        run = _run(trial.episode, observer, mode, inputs)
         for step in np.flatnonzero(~np.isfinite(run.rewards)).tolist():
             what = f"Under the actions {run.actions[step].round(3).tolist()}, the step costs {-run.rewards[step]}."
             advice = "Look in `step` for a division by zero, or the root or logarithm of a negative number."
             raise trial.broken(SAFE, step, what, advice)
         for step, place in np.argwhere(~(np.abs(run.seen) <= 1)).tolist():
-            what = f"The observation {view.names[place]} is {run.seen[step, place]:.4g}, which is not from -1 to 1."
+            what = f"The observation {observer.names[place]} is {run.seen[step, place]:.4g}, which is not from -1 to 1."
             raise trial.broken(SAFE, step, what, "Pass it through `clip(value, -1.0, 1.0)` or `squash(value)`.")
 
 
@@ -87,11 +87,11 @@ def nothing_peeks(trial: Trial) -> None:
     for last in trial.rng.choice(episode.steps - 2, 4, replace=False).tolist():
         unpublished = max((int(known[last]) for known in published), default=None)
         other = Episodes(trial.case.scenario(last + 1, unpublished)).draw(episode.seed)
-        for view, mode, inputs in _ways_to_play(trial):
-            runs = [_run(each, view, mode, inputs[: last + 1]) for each in (episode, other)]
+        for observer, mode, inputs in _ways_to_play(trial):
+            runs = [_run(each, observer, mode, inputs[: last + 1]) for each in (episode, other)]
             parts = [np.c_[run.seen[:-1], run.actions[: last + 1], run.rewards] for run in runs]
             names = [
-                *(f"the observation {name}" for name in view.names),
+                *(f"the observation {name}" for name in observer.names),
                 *(f"the action that {name} takes by itself" for name in episode.template.action_names),
                 "the reward",
             ]

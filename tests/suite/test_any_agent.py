@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import tariffgym as tg
-from tariffgym.agents.base import Play
+from tariffgym.evaluation.players import Play
 from tariffgym.envs.measured.tasks import TASKS
 from tariffgym.evaluation import suite
 

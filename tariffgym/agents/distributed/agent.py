@@ -7,46 +7,34 @@ No answer can raise the pool's planned cost, so rounds settle.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
-from tariffgym.agents import lookahead, step_guard
-from tariffgym.agents.base import Play, Player
 from tariffgym.agents.distributed.member import Member
-from tariffgym.agents.forecast.belief import Belief, Forecaster
-from tariffgym.agents.forecast.peaks import with_later_levels
-from tariffgym.agents.forecast.steps import StepChoice
+from tariffgym.agents.mpc.agent import horizon_end, with_warmer_tanks
+from tariffgym.agents.mpc.follower import Margins
+from tariffgym.control.command import Command
+from tariffgym.control.controller import Controller
+from tariffgym.control.futures import futures
+from tariffgym.control.planning.later import later_levels, with_later_levels
+from tariffgym.control.view import View
 from tariffgym.core.state.snapshot import Snapshot
-from tariffgym.episodes.episode import Episode
+from tariffgym.episodes.frame import Frame
+from tariffgym.forecasting.peaks import PeakOutlook
 from tariffgym.simulation import modes
-from tariffgym.simulation.episodes import Episodes
-from tariffgym.simulation.simulator import Simulator
 
 _SETTLED = 0.1
 """Rounds end when one moves the present step's power by less than this share of what the devices can typically move."""
 
 
-@dataclass(frozen=True)
-class DistributedMPC:
-    """Each step takes up to `most_rounds`, and starts from the plans of the step before."""
-
-    most_rounds: int = 2
-    sees_future = False
-
-    def prepare(self, episodes: Episodes) -> Player:
-        leads = max(episodes.any_template("all").clock.per_day, 48)
-        return partial(_play, Forecaster(episodes, "fitted", leads, 1), self.most_rounds)
-
-
 class _Coordinator:
-    def __init__(self, episode: Episode) -> None:
-        snapshot = episode.snapshot
-        sites = np.flatnonzero([name in episode.template.scenario.sites for name in episode.template.meter_names])
+    def __init__(self, frame: Frame, snapshot: Snapshot) -> None:
+        sites = np.flatnonzero([name in frame.sites for name in frame.meter_names])
         self.members = [Member(snapshot, site) for site in sites.tolist()]
-        self._generation = episode.template.layout.generation
+        self._generation = frame.generation
         self._depth = max(len(member.chain) for member in self.members)
-        self._steered_kw = np.zeros((len(sites), episode.steps))
+        self._steered_kw = np.zeros((len(sites), snapshot.steps))
         """What each site last planned to draw beyond its load less its generation."""
         self.failed = 0
 
@@ -82,20 +70,28 @@ class _Coordinator:
         return most_rounds
 
 
-def _play(forecaster: Forecaster, most_rounds: int, episode: Episode) -> Play:
-    simulator = Simulator([episode.snapshot])
-    belief = Belief(forecaster, episode)
-    steps = StepChoice(belief)
-    coordinator = _Coordinator(episode)
-    actions = np.zeros((1, episode.steps, len(episode.template.action_names)))
-    rounds = []
-    while not simulator.run(modes.UNCONTROLLED, steps=0, skip_idle=True):
-        snapshot = simulator.snapshot(0, episode.snapshot)
-        stop = min(snapshot.t + forecaster.leads, episode.steps)
-        (future,) = belief.futures(snapshot, stop, lookahead.caution(snapshot))
-        later = forecaster.later_peaks.after(episode, stop, True) | steps.aims(snapshot, stop)
-        future = with_later_levels(lookahead.without_least_power(lookahead.with_warmer_tanks(future)), later)
-        rounds.append(coordinator.settle(step_guard.walled(future, True), stop, most_rounds, actions[0, snapshot.t]))
-        simulator.run(modes.DEVICES, actions)
-    notes = {"failed_solves": coordinator.failed, "rounds": float(np.mean(rounds)) if rounds else 0.0}
-    return Play(actions[0], len(rounds), notes=notes)
+@dataclass
+class DistributedMPC(Controller):
+    """Each step takes up to `most_rounds`, and starts from the plans of the step before."""
+
+    most_rounds: int = 2
+
+    def reset(self) -> None:
+        self._coordinator: _Coordinator | None = None
+        self._rounds: list[int] = []
+
+    def act(self, view: View) -> Command:
+        journal = view._journal
+        now = view._state
+        self._coordinator = self._coordinator or _Coordinator(journal.frame, now)
+        stop = horizon_end(now, None)
+        (future,) = futures(view, journal.forecaster, stop, 1)
+        later = later_levels(journal.frame, now, stop, PeakOutlook()(view) if stop < now.steps else {})
+        future = with_later_levels(with_warmer_tanks(future, Margins().tank_margin_k), later)
+        actions = np.zeros((1, len(journal.frame.action_names)))
+        self._rounds.append(self._coordinator.settle(future, stop, self.most_rounds, actions[0]))
+        return Command(modes.DEVICES, actions)
+
+    def notes(self) -> dict[str, Any]:
+        failed = self._coordinator.failed if self._coordinator else 0
+        return {"failed_solves": failed, "rounds": float(np.mean(self._rounds)) if self._rounds else 0.0}

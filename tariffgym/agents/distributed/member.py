@@ -4,10 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tariffgym.agents import lookahead
-from tariffgym.agents.rounding import RoundingSolver
+from tariffgym.control.planning.planner import Planner
 from tariffgym.core.state.snapshot import Snapshot
-from tariffgym.optimisation.formulation import formulate
 
 
 def meters_above(snapshot: Snapshot, index: int) -> list[int]:
@@ -31,7 +29,7 @@ class Member:
             for model, places in self._units.items()
         ]
         self.actions = np.sort(np.concatenate([np.zeros(0, int), *own]))
-        self._solver = RoundingSolver(len(self.actions))
+        self._planner = Planner()
 
     def _own_part(self, belief: Snapshot, pool_rows: np.ndarray) -> Snapshot:
         """The site under its pools. Each pool has one of `pool_rows` as a load, in place of all other members."""
@@ -55,10 +53,7 @@ class Member:
 
     def plan(self, belief: Snapshot, stop: int, pool_rows: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """Its actions for the present step, and its meter's readings up to `stop`. None if the solver fails."""
-        horizon = formulate(self._own_part(belief, pool_rows), stop)
-        lookahead.add_preferences(horizon)
-        x = self._solver.solve(horizon)
-        if x is None:
+        plan = self._planner.plan([self._own_part(belief, pool_rows)], stop, {})
+        if plan is None:
             return None
-        imports, exports = horizon.metered[len(self.chain) - 1]
-        return horizon.actions(x)[0], x[imports] - x[exports] - horizon.series[pool_rows].sum(axis=0)
+        return plan.actions[0], plan.grid_kw[0] - belief.series[pool_rows, belief.t : stop].sum(axis=0)

@@ -2,24 +2,39 @@
 
 import os
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tariffgym.agents.base import Play, Player
 from tariffgym.agents.generalist.network import SHIPPED, Network, load_network
 from tariffgym.agents.generalist.problem import Problem
 from tariffgym.agents.generalist.reading import Reader, has_other_devices
 from tariffgym.agents.generalist.rollout import Tape, play
 from tariffgym.agents.generalist.tuning import tuned
-from tariffgym.agents.rules import Rule, tune_levers
+from tariffgym.agents.rules import rule_inputs, tune_levers
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.pv import Photovoltaic
 from tariffgym.devices.storage import Storage
 from tariffgym.episodes.episode import Episode
 from tariffgym.episodes.template import Template
+from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes
+from tariffgym.simulation.simulator import roll_out
+
+
+class Play(NamedTuple):
+    inputs: np.ndarray
+    decisions: int
+    notes: dict[str, Any]
+    mode: int = modes.DEVICES
+
+
+def _play_rule(levers: np.ndarray, episode: Episode) -> Play:
+    inputs = rule_inputs(episode.frame, episode.snapshot, levers)
+    return Play(roll_out(episode.snapshot, modes.PLANNED, inputs)[1], episode.steps, {})
 
 
 def _write_store_actions(problem: Problem, tape: Tape, actions: np.ndarray) -> None:
@@ -81,15 +96,15 @@ class Generalist:
     weights: str | os.PathLike[str] = SHIPPED
     sees_future = False
 
-    def prepare(self, episodes: Episodes) -> Player:
+    def prepare(self, episodes: Episodes) -> Callable[[Episode], Play]:
         template = episodes.any_template("all")
         if reason := _why_all_follow_rule(template.snapshot):
             warnings.warn(f"generalist steers batteries and fleets, but {reason}; all follows rule", stacklevel=2)
-            return Rule().prepare(episodes)
+            return partial(_play_rule, tune_levers(template.frame, episodes.training(36)))
         levers = None
         notes = {}
         if has_other_devices(template.snapshot):
-            levers = tune_levers(episodes)
+            levers = tune_levers(template.frame, episodes.training(36))
             notes["follows_rule"] = _other_devices(template)
             warnings.warn(
                 f"generalist steers batteries and fleets; these follow rule: {notes['follows_rule']}", stacklevel=2

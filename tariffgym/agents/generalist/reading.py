@@ -26,7 +26,7 @@ def without_stores(episode: Episode, levers: np.ndarray | None) -> tuple[np.ndar
     if levers is None:
         return np.zeros((episode.steps, snapshot.head["actions"])), snapshot.series[snapshot.meters["net"]]
     snapshot.of(Storage)["present_until"] = 0
-    actions = roll_out(snapshot, modes.PLANNED, rule_inputs(episode, levers))[1]
+    actions = roll_out(snapshot, modes.PLANNED, rule_inputs(episode.frame, episode.snapshot, levers))[1]
     actions[:, snapshot.of(Photovoltaic)["action_index"]] = 0
     return actions, meter_powers(snapshot, modes.DEVICES, actions)
 

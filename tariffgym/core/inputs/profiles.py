@@ -73,7 +73,7 @@ class Measured(Dated):
         longer = clock.memo("with past", lambda: clock.with_past(PAST_DAYS))
         values = self.on(longer.index, clock.step)
         now = values[-clock.steps :]
-        if np.isnan(now).any():
+        if np.isnan(now).any() and not draw._allows_gaps:
             raise GapError(
                 f"{self.label} has no data at {clock.index[np.isnan(now)][0]:%Y-%m-%d %H:%M}, which the episode from "
                 f"{clock.index[0]:%Y-%m-%d} needs; fill the gap, raise max_gap, or change start and end"

@@ -40,6 +40,8 @@ class Horizon:
         self.states: dict[Label, Expression] = {}
         """The value after each step of those fields of a state that a device has tied to variables."""
         self.device_costs: list[Expression] = []
+        self.device_columns = 0
+        """How many columns the program had once the devices were in it."""
         self.has_switches = False
         """Whether a device has whole-number decisions."""
         self.may_switch = False

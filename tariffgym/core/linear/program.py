@@ -13,10 +13,15 @@ from scipy import sparse
 
 _OVERLAP = 1e-7
 _LONG_RUN = 5
+_STEP_BITS = 23
 
 
 def keys(owner: Any, step: Any) -> np.ndarray:
-    return (np.asarray(owner, np.int64) << 23) + step
+    return (np.asarray(owner, np.int64) << _STEP_BITS) + step
+
+
+def step_of(key: np.ndarray) -> np.ndarray:
+    return key & (2**_STEP_BITS - 1)
 
 
 @dataclass(frozen=True)
@@ -122,6 +127,12 @@ class Program:
         self._exclusives.append(pairs)
         if np.any(now):
             self._enforce(pairs, _flat(first.shape, now) > 0)
+
+    def overlapping(self, x: np.ndarray) -> np.ndarray:
+        """The column with the smaller value of each exclusive pair that `x` breaks."""
+        pairs = [np.where(x[each.first] < x[each.second], each.first, each.second) for each in self._exclusives]
+        smaller = np.concatenate([np.zeros(0, int), *pairs])
+        return np.unique(smaller[x[smaller] > _OVERLAP])
 
     def enforce_broken(self, x: np.ndarray, whole_groups: bool) -> bool:
         """Add binaries for the exclusive pairs that `x` breaks, or for all their groups. Returns whether any were."""

@@ -61,6 +61,7 @@ def turn(
     Args:
         order: When it is taken. Built-in devices meet their needs at 10, start jobs at 20, run engines at 30, move
             electricity in and out of stores at 40, store heat at 50, and meet connection limits from 70 on.
+            MPC takes those last turns too, after `track`.
         together: The function is `(units, now, actions)` instead, for all units behind a top meter. It writes
             `actions[unit.action_index]`, and tells the meters of each change with `now.add_power`.
         uncontrolled: It is taken after every device's `uncontrolled` instead, and only where a meter has a connection
@@ -265,6 +266,11 @@ class Device(Component):
     @hook
     def stock_weights(units: np.ndarray, series: np.ndarray, /) -> Any:
         """It returns a factor on each unit's `stored_kwh` for training, which may depend on the whole episode."""
+        return 1.0
+
+    @staticmethod
+    def _leaning(unit: Any, now: Now, /) -> float:
+        """Where a higher and a lower action draw the same power, 1 if a controller means the higher, and else -1."""
         return 1.0
 
     @property

@@ -50,6 +50,15 @@ class Sum:
     terms: list[tuple[Series, Any]] = field(default_factory=list)
 
 
+def add_up(sums: list[Sum], series: np.ndarray, steps: slice = slice(None)) -> None:
+    """Work out the rows that are sums of others."""
+    for total in sums:
+        row = series[total.row, steps]
+        row[:] = total.constant[steps]
+        for term, weight in total.terms:
+            row += series[term, steps] * (weight[steps] if np.ndim(weight) else weight)
+
+
 @dataclass
 class Unit:
     """One unit of a device. `index` is its place in the array of its model, once all units are in order."""

@@ -57,6 +57,7 @@ class Draw:
     weather_year: Callable[[], Weather] | None = None
     shift_days: int = 0
     _shared: dict[Hashable, Any] = field(default_factory=dict)
+    _allows_gaps: bool = False
 
     def rng(self, label: str) -> np.random.Generator:
         """A stream of its own for each label, so that adding a device leaves the others' data as it was."""

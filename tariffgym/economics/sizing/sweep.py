@@ -12,7 +12,7 @@ from tariffgym.economics.sizing.year import Year, last_year, year_notes
 from tariffgym.errors import InputError
 from tariffgym.evaluation.fingerprints import versions
 from tariffgym.evaluation.grid import Block, Grid, Runner
-from tariffgym.evaluation.registry import find_agent
+from tariffgym.evaluation.registry import controller_of, find_agent
 from tariffgym.evaluation.scores import Row
 from tariffgym.optimisation.certificate import OPTIMAL
 from tariffgym.scenarios.scenario import Scenario
@@ -32,7 +32,9 @@ def _agent_without(scenario: Scenario, agent: str) -> str:
     devices = [device for site in scenario.sites.values() for device in site.devices().values()]
     if not devices:
         return "uncontrolled"
-    if isinstance(find_agent(agent), Generalist) and not any(isinstance(device, Storage) for device in devices):
+    if isinstance(controller_of(find_agent(agent)), Generalist) and not any(
+        isinstance(device, Storage) for device in devices
+    ):
         return "rule"
     return agent
 

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from tariffgym.agents.generalist.agent import Generalist
-from tariffgym.agents.rules import Untuned
+from tariffgym.control.controller import Controller
 from tariffgym.core.inputs.profiles import CatalogueSeries, parts_of
 from tariffgym.devices.charging_log import CatalogueSessions
 from tariffgym.envs.measured.sites import (
@@ -95,6 +95,10 @@ def _known_to_generalist(scenario: Scenario, year: Year) -> list[str]:
     return list(dict.fromkeys(known))
 
 
+def _learns(agent: object) -> bool:
+    return isinstance(agent, Controller) and bool(agent.training_days or agent.training_episodes)
+
+
 def year_notes(scenario: Scenario, year: Year, agent: str) -> list[str]:
     """Why the figures may not hold for another year."""
     notes = []
@@ -105,7 +109,7 @@ def year_notes(scenario: Scenario, year: Year, agent: str) -> list[str]:
         notes.append(f"if {agent} was trained on the scored dates, its saving is too high")
     if isinstance(built_in, Generalist) and (known := _known_to_generalist(scenario, year)):
         notes.append(f"{agent} was trained on {' and '.join(known)}, so its saving may be too high")
-    learns_here = built_in.tunes if isinstance(built_in, Generalist) else not isinstance(built_in, Untuned | None)
+    learns_here = built_in.tunes if isinstance(built_in, Generalist) else _learns(built_in)
     if learns_here and year.by_date and year.start == scenario.start:
         notes.append(f"{agent} is not tuned, as no dates lie before the scored ones; with some it may save more")
     return notes

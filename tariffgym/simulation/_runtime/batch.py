@@ -13,7 +13,7 @@ from tariffgym.simulation import modes, schedule
 from tariffgym.simulation._runtime import kernel, tables, threads
 from tariffgym.simulation._runtime.calls import compiled_loop
 from tariffgym.simulation._runtime.memory import address_of
-from tariffgym.simulation.observations import View
+from tariffgym.simulation.observations import Observer
 from tariffgym.simulation.schedule import Call
 
 NO_SINGLES = np.zeros((1, 0), np.float32)
@@ -38,7 +38,7 @@ class Batch:
     """
 
     def __init__(
-        self, snapshots: Sequence[Snapshot], view: View | None, copies: int, common: Sequence[Common] | None
+        self, snapshots: Sequence[Snapshot], observer: Observer | None, copies: int, common: Sequence[Common] | None
     ) -> None:
         first = snapshots[0]
         self.size = len(snapshots) * copies
@@ -51,11 +51,11 @@ class Batch:
             for model in (*first.devices, *first.charges)
         }
         self.rewards = np.zeros(self.size)
-        self.seen = np.zeros((self.size, len(view.names) if view else 0), np.float32)
+        self.seen = np.zeros((self.size, len(observer.names) if observer else 0), np.float32)
         self._actions = np.zeros((self.size, 1, int(first.head["actions"])))
         self._rows = np.zeros((self.size, max(len(snapshot.series) for snapshot in snapshots)), np.int64)
         self._visits = np.zeros((self.size, len(first.visits)), tables.VISITS)
-        self._view = view
+        self._observer = observer
         self._like = replace(first, series=np.zeros((0, 0)), visits=dict.fromkeys(first.visits, np.zeros(0)))
         self._data: list[Any] = [None] * len(snapshots)
         self._work = self._actions.shape[-1] + _BASE_WORK
@@ -79,7 +79,7 @@ class Batch:
     def _write_job(self) -> None:
         self._launch = kernel.launch()
         self._frames = np.zeros(self.size, tables.FRAME)
-        self._meter_at = np.array([self._view.meter_at if self._view else []], np.int64)
+        self._meter_at = np.array([self._observer.meter_at if self._observer else []], np.int64)
         self._job = np.zeros((), tables.JOB)
         self._address = address_of(self._job)
         for name, array in {
@@ -100,7 +100,7 @@ class Batch:
         self._write_list(tables.BEGIN, schedule.beginning(self._like))
         self._write_list(tables.STEP, schedule.stepping(self._like))
         self._write_list(tables.SETTLE, schedule.settling(self._like))
-        self._write_list(tables.OBSERVE, self._view.calls if self._view else [])
+        self._write_list(tables.OBSERVE, self._observer.calls if self._observer else [])
         self._write_list(modes.DEVICES, [])
         if self.head["values_stock"].any():
             self._write_list(tables.VALUE, schedule.valuing(self._like))
@@ -208,12 +208,12 @@ class Batch:
             raise self._error(ended)
         return ended
 
-    def step_one(self, mode: int, inputs: np.ndarray) -> bool:
+    def step_one(self, mode: int, inputs: np.ndarray, origin: int = 0) -> bool:
         """`run` for one step of a batch of one, with no overhead. Returns whether the episode has ended."""
         if mode not in self._lists:
             self.prepare(mode)
         ended = self._launch(
-            self._address, inputs, NO_SINGLES, self._actions, self.seen, mode, 1, False, 0, 0, 1, False
+            self._address, inputs, NO_SINGLES, self._actions, self.seen, mode, 1, False, origin, 0, 1, False
         )
         if ended < 0:
             raise self._error(ended)

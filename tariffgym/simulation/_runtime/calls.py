@@ -24,6 +24,8 @@ from tariffgym.simulation.schedule import Purpose
 from tariffgym.simulation.step import book_charge
 
 DONE = 1
+_STRIDES, _HALVINGS = 8, 52
+_SAME_KW = 1e-9
 Loop = Callable[[int, int, int], int]
 
 
@@ -157,6 +159,54 @@ def _act(model: Any, method: Any, dtype: np.dtype) -> Loop:
         return DONE
 
     return act
+
+
+def _seek(model: Any, method: Any, dtype: np.dtype) -> Loop:
+    power_of = _power_finder(model)
+    action_of = _action_reader(model)
+    leaning = _method(model, "_leaning")
+    count = len(model.actions)
+
+    def excess_kw(frame: Any, unit: Any, place: int, action: float, wanted_kw: float) -> float:
+        _actions(frame)[place] = action
+        return power_of(unit, now_in(frame, unit.meter_index), action_of(frame, unit, count)) - wanted_kw
+
+    def nearest(frame: Any, unit: Any, place: int, start: float, end: float, wanted_kw: float) -> tuple[float, float]:
+        """The first action on the way from `start` to `end` that draws the power, or else the closest; and its miss."""
+        best, least_miss = start, abs(excess_kw(frame, unit, place, start, wanted_kw))
+        too_high = excess_kw(frame, unit, place, start, wanted_kw) > 0
+        near, far = start, start
+        passed = False
+        # First a few strides until the power is passed, as it need not rise with the action; then bisection.
+        for trial in range(_STRIDES + _HALVINGS):
+            if least_miss == 0 or (trial >= _STRIDES and not passed):
+                break
+            action = (near + far) / 2 if passed else start + (end - start) * (trial + 1) / _STRIDES
+            excess = excess_kw(frame, unit, place, action, wanted_kw)
+            if abs(excess) < least_miss:
+                best, least_miss = action, abs(excess)
+            if (excess > 0) == too_high:
+                near = action
+            else:
+                far, passed = action, True
+        return best, least_miss
+
+    def seek(frame_address: int, call_address: int, episode: int) -> int:
+        frame = frame_at(frame_address)
+        actions = _actions(frame)
+        inputs = array_at(frame.inputs, 2 * len(actions), np.float64)
+        for unit in _records(call_address, episode, dtype):
+            if unit.present_until > frame.t and inputs[len(actions) + unit.action_index]:
+                wanted_kw = inputs[unit.action_index]
+                for place in range(unit.action_index, unit.action_index + count):
+                    start = actions[place]
+                    side = 1.0 if leaning(unit, now_in(frame, unit.meter_index)) >= 0 else -1.0
+                    best, miss = nearest(frame, unit, place, start, side, wanted_kw)
+                    other, other_miss = nearest(frame, unit, place, start, -side, wanted_kw)
+                    actions[place] = other if other_miss < miss - _SAME_KW else best
+        return DONE
+
+    return seek
 
 
 def _commit(model: Any, method: Any, dtype: np.dtype) -> Loop:
@@ -337,6 +387,7 @@ _BUILDERS: dict[Purpose, Callable[[Any, Any, np.dtype], Loop]] = {
     Purpose.BEGIN: _begin,
     Purpose.PAID_LEVEL: _paid_level,
     Purpose.ACT: _act,
+    Purpose.SEEK: _seek,
     Purpose.COMMIT: _commit,
     Purpose.TURN: _turn,
     Purpose.TOGETHER: _together,

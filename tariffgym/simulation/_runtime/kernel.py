@@ -69,6 +69,8 @@ def _choose_actions(job: Any, frame_address: int, episode: int) -> None:
             if meter.parent < 0:
                 meter.planned_kw = inputs[given]
                 given += 1
+    elif job.mode == modes.POWERS:
+        frame.inputs = address_in(job.inputs, episode, frame.t - job.origin)
     elif job.mode == modes.LEVERS or job.mode == modes.PLANNED:
         frame.inputs = address_in(job.inputs, episode, frame.t - job.origin)
         frame.input_count = len(inputs)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tariffgym.agents.rules import tune_levers
+from tariffgym.agents.rules import Rule, tune_levers
 from tariffgym.core.state.levers import CHARGE_BELOW, DISCHARGE_ABOVE
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.storage import only_cars
@@ -68,7 +68,9 @@ def own_actions(template: Template) -> list[int]:
 
 def shared_rule(episodes: Episodes) -> np.ndarray:
     """The levers of `rule`. In a task they are the median over the training sites, so a large site counts no more."""
-    return np.median([tune_levers(site) for site in episodes.sites("train").values()], axis=0)
+    sites = episodes.sites("train").values()
+    training = Rule.training_episodes
+    return np.median([tune_levers(site.any_template("all").frame, site.training(training)) for site in sites], axis=0)
 
 
 def starting_levers(episode: Episode, rule: np.ndarray) -> np.ndarray:

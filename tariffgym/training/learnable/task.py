@@ -152,7 +152,7 @@ class LearnableTask(Task):
         calm = without_cars_and_peaks(with_stock_valued(episode.snapshot))
         if only_cars(calm):
             return step_costs(calm.without_devices())
-        return step_costs(calm, modes.PLANNED, rule_inputs(episode, self.rule)[None])
+        return step_costs(calm, modes.PLANNED, rule_inputs(episode.frame, episode.snapshot, self.rule)[None])
 
     def initial(self, episode: Episode) -> Snapshot:
         return _shaped(super().initial(episode))

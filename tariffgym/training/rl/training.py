@@ -37,6 +37,7 @@ from tariffgym.training.rl.recipes import (
     start_at,
     temper,
 )
+from tariffgym.training.rl.validation import costs_under
 
 FORMAT = 1
 RUN_FILE, CHECKPOINT_FILE = "run.json", "checkpoint.pt"
@@ -161,7 +162,7 @@ class _Run(BaseCallback):
         calm(self.model, self.task.noise, self.share_done())
 
     def _saving(self, policy: Policy) -> float:
-        costs = policy.run(self.judge, self.task.validation)[0]
+        costs = costs_under(policy, self.judge, self.task.validation)
         return float(np.average(self.uncontrolled - costs, weights=self.task.weights))
 
     def _on_step(self) -> bool:

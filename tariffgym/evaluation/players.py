@@ -2,17 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, wraps
-from typing import Any, Protocol, TypeVar, runtime_checkable
-from weakref import WeakKeyDictionary
+from functools import cache
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from tariffgym.episodes.episode import Episode
 from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ class Player(Protocol):
 
 @runtime_checkable
 class Agent(Protocol):
-    """An online agent may read an episode only up to the step that it is deciding."""
+    """Only those that play a controller, or play through an environment, do not see the future."""
 
     @property
     def sees_future(self) -> bool: ...
@@ -50,14 +47,20 @@ def prepared_by_site(agent: Agent, episodes: Episodes, split: str) -> Player:
     return lambda episode: prepared(episode.site)(episode)
 
 
-def once_for_each(learn: Callable[[Episodes], T]) -> Callable[[Episodes], T]:
-    """Share what several agents learn from the same episodes, for as long as those are in use."""
-    learned: WeakKeyDictionary[Episodes, T] = WeakKeyDictionary()
+@dataclass(frozen=True)
+class Foresighted:
+    """A baseline whose actions are a function of the whole episode."""
 
-    @wraps(learn)
-    def remembered(episodes: Episodes) -> T:
-        if episodes not in learned:
-            learned[episodes] = learn(episodes)
-        return learned[episodes]
+    actions: Callable[[Episode], np.ndarray]
+    sees_future = True
 
-    return remembered
+    def prepare(self, episodes: Episodes) -> Player:
+        return lambda episode: Play(self.actions(episode), episode.steps)
+
+
+@dataclass(frozen=True)
+class Trusted:
+    """A user's object with `prepare`. It is handed whole episodes, so it sees the future whatever it says of itself."""
+
+    prepare: Callable[[Episodes], Player]
+    sees_future = True

@@ -1,0 +1,1 @@
+"""The one door for online agents: a controller, the view that it acts on, and the loop that plays it."""

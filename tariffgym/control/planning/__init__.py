@@ -1,0 +1,1 @@
+"""The optimum's program over a short horizon, on futures that are only assumed."""

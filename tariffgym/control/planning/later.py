@@ -1,0 +1,70 @@
+"""What a plan is told of the part of each billing period that lies after its horizon."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tariffgym.control.terms import periods_until
+from tariffgym.core.state.records import copied
+from tariffgym.core.state.snapshot import Snapshot
+from tariffgym.episodes.frame import Frame
+from tariffgym.errors import InputError
+from tariffgym.params import suggestion
+from tariffgym.tariffs.capacity_steps import CapacitySteps, tier_of
+from tariffgym.tariffs.on_peaks import MAX_LATER_PEAKS
+from tariffgym.tariffs.peak import PeakCharge
+
+LaterLevels = dict[tuple[Any, int], np.ndarray]
+"""By model and place of a billing period: equally likely peaks in kW for its days after the horizon."""
+NEXT = ", next period"
+"""Added to a charge's name, it stands for the period that follows the running one."""
+_WALL = 50.0
+"""What passing the capacity step that is aimed for costs in a plan, as a multiple of the dearest step."""
+
+
+def _as_levels(name: str, given: Any) -> np.ndarray:
+    try:
+        peaks_kw = np.sort(np.ravel(np.asarray(given, dtype=float)))
+    except (TypeError, ValueError):
+        peaks_kw = np.zeros(0)
+    if not len(peaks_kw) or not np.isfinite(peaks_kw).all():
+        raise InputError(f"the later peak of {name} must be one finite number of kW or several, not {given!r:.80}")
+    if len(peaks_kw) > MAX_LATER_PEAKS:
+        return np.quantile(peaks_kw, (np.arange(MAX_LATER_PEAKS) + 0.5) / MAX_LATER_PEAKS)
+    return peaks_kw
+
+
+def later_levels(frame: Frame, now: Snapshot, stop: int, by_name: Mapping[str, Any]) -> LaterLevels:
+    """From a `PeakOutlook`'s answer, for the periods that the steps up to `stop` touch."""
+    for name in by_name:
+        if name.removesuffix(NEXT) not in frame.charge_names.values():
+            raise InputError(f"there is no charge called {name!r}; {suggestion(name, frame.charge_names.values())}")
+    later: LaterLevels = {}
+    for name, model, place, period in periods_until(frame, now, stop):
+        key = name + NEXT if period["start"] > now.t and name + NEXT in by_name else name
+        if key in by_name and model in (PeakCharge, CapacitySteps):
+            peaks_kw = _as_levels(key, by_name[key])
+            if model is CapacitySteps:
+                peaks_kw = period["tops_kw"][[tier_of(period, max(np.median(peaks_kw), period["peak_kw"]))]]
+            if peaks_kw[0] < np.inf:
+                later[model, place] = peaks_kw
+    return later
+
+
+def with_later_levels(snapshot: Snapshot, later: LaterLevels) -> Snapshot:
+    """A capacity step becomes a steep wall at the step that is aimed for, which keeps the program linear.
+
+    The aim also enters as later days at that level, so no earlier low day can pay for a high one now.
+    """
+    for model in {model for model, _ in later}:
+        snapshot = snapshot.with_records(model, copied(snapshot.of(model)))
+    for (model, place), peaks_kw in later.items():
+        period = snapshot.of(model)[place]
+        period["later_peaks"] = len(peaks_kw)
+        period["later_kw"][: len(peaks_kw)] = peaks_kw
+        if model is CapacitySteps:
+            period["tiers"] = 2
+            period["tops_kw"][:2] = peaks_kw[0], np.inf
+            period["prices"][:2] = 0, _WALL * period["prices"].max()
+    return snapshot

@@ -1,0 +1,126 @@
+"""Scoring a controller: drawing what it is shown from a site's episodes, fitting it, and playing it."""
+
+import copy
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from tariffgym.baselines.oracle import Oracle
+from tariffgym.control import loop
+from tariffgym.control.controller import Controller
+from tariffgym.control.journal import DaysBefore, blank
+from tariffgym.control.past import Past
+from tariffgym.control.stretch import Stretch
+from tariffgym.episodes.episode import Episode
+from tariffgym.episodes.template import Template
+from tariffgym.evaluation.players import Play, Player
+from tariffgym.forecasting.forecaster import Forecaster
+from tariffgym.params import check_choice
+from tariffgym.simulation.episodes import Episodes
+from tariffgym.simulation.observations import observer_of
+
+# Generated data gets its training stretches and its days before an episode from seeds that no episode has.
+_TRAINING_STREAM, _HISTORY_STREAM = 6, 7
+_MOST_STEPS = 75_000
+_MOST_SITE_STEPS = 1_000_000
+_MOST_DRAWS = 12
+_ENOUGH_DAYS = 365
+
+_known: WeakKeyDictionary[Episodes, dict[Any, Any]] = WeakKeyDictionary()
+"""What several controllers are given alike, for as long as the episodes are in use."""
+
+
+def stretch_of(episode: Episode) -> Stretch:
+    return Stretch(episode.frame, episode.snapshot, episode.outlooks)
+
+
+def _stretch(episodes: Episodes, start: date, end: date, stream: tuple[int, ...]) -> Stretch:
+    return stretch_of(Episode.draw(Template(episodes.scenario, start, end, allows_gaps=True), stream))
+
+
+def _training_stretches(episodes: Episodes, days: int) -> list[Stretch]:
+    """The latest training dates in one piece. Generated data with few dates is drawn several times."""
+    windows = episodes.windows["train"]
+    if not windows or not days:
+        return []
+    steps = min(_MOST_STEPS, _MOST_SITE_STEPS // len(episodes.scenario.sites))
+    most_days = max(min(days, steps // episodes.any_template("all").clock.per_day), 1)
+    end = windows[-1][1]
+    start = max(windows[0][0], end - timedelta(days=most_days))
+    draws = min(min(most_days, _ENOUGH_DAYS) // (end - start).days, _MOST_DRAWS) if episodes.seeded else 1
+    template = Template(episodes.scenario, start, end, allows_gaps=True)
+    return [stretch_of(Episode.draw(template, (_TRAINING_STREAM, draw))) for draw in range(max(draws, 1))]
+
+
+def _within(stretches: list[Stretch], episode: Episode, days: int) -> DaysBefore | None:
+    """The days before a training episode, as far as the training dates have them."""
+    if not stretches or not days:
+        return None
+    clock = stretches[0].frame.clock
+    stop = int(clock.index.searchsorted(episode.clock.index[0]))
+    first = int(clock.day.searchsorted(clock.day[stop] - days)) if stop < clock.steps else stop
+    return DaysBefore(stretches[0], range(first, stop)) if first < stop else None
+
+
+def recording_of(episodes: Episodes, episode: Episode, days: int) -> loop.Recording:
+    """An episode with so many of the days before it."""
+    start = episode.template.start
+    before = None
+    if days:
+        stretch = _stretch(episodes, start - timedelta(days=days), start, (_HISTORY_STREAM, start.toordinal()))
+        before = DaysBefore(stretch, range(stretch.snapshot.steps))
+    return loop.Recording(stretch_of(episode), before, episode.site, episode.seed)
+
+
+def past_of(episodes: Episodes, controller: Controller, control: str) -> Past:
+    """As much of a site's training dates as the controller asks for."""
+    count = controller.training_episodes if type(controller).fit is not Controller.fit else 0
+    days = controller.training_days
+    known = _known.setdefault(episodes, {})
+    key = days, count, controller.history_days, control
+    if key not in known:
+        stretches, forecaster = known.get(days) or (_training_stretches(episodes, days), Forecaster())
+        recordings = [
+            loop.Recording(
+                stretch_of(each), _within(stretches, each, controller.history_days), episodes.site, each.seed
+            )
+            for each in episodes.training(count)
+        ]
+        template = episodes.any_template("all")
+        beginning = blank(Stretch(template.frame, template.snapshot, {})).snapshot
+        observer = observer_of(template, by_meter=control == "meter")
+        known[key] = Past(episodes.site, template.frame, beginning, stretches, recordings, observer, forecaster)
+        if days not in known:
+            forecaster.fit(known[key])
+            known[days] = stretches, forecaster
+    return known[key]
+
+
+@dataclass(frozen=True)
+class Controlled:
+    """A controller as an agent. `control` is that of the environment."""
+
+    controller: Controller
+    control: str = "devices"
+
+    @property
+    def sees_future(self) -> bool:
+        return getattr(self.controller, "sees_future", False) is True
+
+    def prepare(self, episodes: Episodes) -> Player:
+        """A user's object is fitted itself, so that it can be looked at afterwards. A built-in is copied."""
+        is_built_in = type(self.controller).__module__.startswith("tariffgym.")
+        controller = copy.copy(self.controller) if is_built_in else self.controller
+        control = controller.control or self.control
+        check_choice("control", control, ("devices", "meter"))
+        past = past_of(episodes, controller, control)
+        controller.fit(past)
+
+        def play(episode: Episode) -> Play:
+            recording = recording_of(episodes, episode, controller.history_days)
+            forecaster = Oracle(recording.episode) if self.sees_future else past._forecaster
+            played = loop.play(controller, recording, past._observer, forecaster)
+            return Play(played.actions, played.decisions, notes=dict(controller.notes()))
+
+        return play

@@ -1,0 +1,1 @@
+"""What an operator expects: one forecaster of inputs and arrivals, and one outlook on a billing period's peaks."""

@@ -1,0 +1,49 @@
+"""Which capacity step to aim for. It is a choice about the whole month, so a day's horizon cannot make it."""
+
+import numpy as np
+
+from tariffgym.control.futures import completed
+from tariffgym.control.view import View
+from tariffgym.core.state.snapshot import Snapshot
+from tariffgym.devices.storage import Storage
+from tariffgym.forecasting.arrivals import moved, seated
+from tariffgym.optimisation.formulation import formulate
+from tariffgym.optimisation.warm import WarmSolver
+from tariffgym.tariffs.capacity_steps import CapacitySteps
+
+_LOAD_DAYS = 7
+_PRICE_DAYS = 28
+"""A volatile week soon passes, so prices repeat more days than loads do."""
+
+
+def _repeated(view: View, stop: int) -> Snapshot:
+    """A future in which the last weeks come again, peaks and cars and all. Without data, the forecast stands in."""
+    journal = view._journal
+    now = view._state
+    series = now.series.copy()
+    for source in journal.frame.sources:
+        known = min(source.known_until(now.t), stop)
+        days = _PRICE_DAYS if source.role == "price" else _LOAD_DAYS
+        values = np.resize(journal.measured(source.name, known - days * now.per_day, known), stop - known)
+        if np.isnan(values).any():
+            forecast = journal.forecaster.predict(view, source.name, stop - now.t - 1, 1)[0, known - now.t - 1 :]
+            values = np.where(np.isnan(values), forecast, values)
+        series[source.row, known:stop] = values
+    week = _LOAD_DAYS * now.per_day
+    stays = journal.stays(now.t)
+    stays = stays[stays["start"] > now.t - week]
+    stays = np.concatenate([moved(stays, later) for later in range(week, stop - now.t + week, week)], dtype=stays.dtype)
+    return completed(journal, now, series, {Storage: seated(now, stays[stays["start"] < stop])}, stop)
+
+
+def aimed_kw(view: View, stop: int) -> dict[int, float]:
+    """By place, the top of the step that each running month takes, if it goes on to `stop` as the last weeks did."""
+    horizon = formulate(_repeated(view, stop), stop)
+    x = WarmSolver().solve(horizon.program.matrix(), relaxed=False)
+    aims_kw = {}
+    for place, month in enumerate(view._state.of(CapacitySteps)):
+        if x is not None and (CapacitySteps, place, "chosen") in horizon.named:
+            step = int(np.argmax(horizon.named[CapacitySteps, place, "chosen"].value(x)))
+            # The last step has no top, and any level above the one before stands for it.
+            aims_kw[place] = min(month["tops_kw"][step], 2 * month["tops_kw"][max(step - 1, 0)] + 1e6)
+    return aims_kw
