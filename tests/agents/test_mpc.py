@@ -5,11 +5,11 @@ import highspy
 import numpy as np
 import pandas as pd
 import pytest
-
-import tariffgym as tg
 from tariffgym.agents.forecast.belief import Belief, Forecaster
 from tariffgym.agents.forecast.regression import Regression
 from tariffgym.agents.holding.trials import Store, holdable_kw, needs_kwh
+
+import tariffgym as tg
 from tariffgym.agents.pso import swarm
 from tariffgym.core.linear.program import Program
 from tariffgym.evaluation.registry import find_agent

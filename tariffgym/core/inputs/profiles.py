@@ -209,7 +209,8 @@ def checked_sample(profile: Profile, draw: Draw, site: str, needs_outlook: bool)
         raise InputError(f"{type(profile).__name__}.sample must return Sample(values), not {type(sample).__name__}")
     clock = draw.clock
     given = [sample.values] if sample.outlook is None else [sample.values, sample.outlook]
-    for values in () if isinstance(profile, Generator) and is_built_in(type(profile)) else given:
+    is_checked = isinstance(profile, Measured) or is_built_in(type(profile))
+    for values in () if is_checked else given:
         if np.shape(values) != (clock.steps,) or not np.isfinite(values).all():
             raise InputError(
                 f"{type(profile).__name__}.sample must give a finite number for each of the {clock.steps} steps of "
