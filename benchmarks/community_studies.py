@@ -21,9 +21,9 @@ from community_terms import (
     print_row,
     scaled_to_a_year,
     spread_weeks,
+    uncontrolled,
 )
 
-from tariffgym.agents.rules import uncontrolled
 from tariffgym.baselines.foresight import day_by_day, in_sequence
 from tariffgym.baselines.optimum import solve_episode
 from tariffgym.core.state.accounts import BILL_ACCOUNTS

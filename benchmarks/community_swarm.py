@@ -7,9 +7,17 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from community_terms import keep_within, pair_fields, print_head, print_row, scaled_to_a_year, spread_weeks, start_at
+from community_terms import (
+    keep_within,
+    pair_fields,
+    print_head,
+    print_row,
+    scaled_to_a_year,
+    spread_weeks,
+    start_at,
+    uncontrolled,
+)
 
-from tariffgym.agents.rules import uncontrolled
 from tariffgym.baselines.foresight import in_sequence
 from tariffgym.baselines.optimum import solve_episode
 from tariffgym.baselines.pso_plain import plain_pso

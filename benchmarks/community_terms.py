@@ -7,6 +7,7 @@ run by day. No one window says both, so each study has two scenarios that differ
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tariffgym.devices.appliance import PROGRAMMES
@@ -14,7 +15,9 @@ from tariffgym.envs.catalogue import preset_fields
 from tariffgym.episodes.episode import Episode
 from tariffgym.params import minute_of_day
 from tariffgym.scenarios.scenario import parse_scenario
+from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes
+from tariffgym.simulation.simulator import roll_out
 
 Fields = dict[str, Any]
 CLIMATES = ("temperate", "tropical")
@@ -72,6 +75,10 @@ def pair_fields(pool: str) -> Fields:
         for appliance in site["appliances"].values():
             appliance["days"] = ["all"]
     return fields
+
+
+def uncontrolled(episode: Episode) -> np.ndarray:
+    return roll_out(episode.snapshot, modes.UNCONTROLLED)[1]
 
 
 def spread_weeks(fields: Fields, weeks: int) -> list[Episode]:

@@ -8,7 +8,7 @@ import numpy as np
 
 import tariffgym as tg
 from tariffgym.envs.catalogue import episodes_of
-from tariffgym.evaluation.registry import BUILT_IN
+from tariffgym.evaluation.registry import find_agent
 
 
 def scores(weeks: int) -> None:
@@ -26,7 +26,7 @@ def growth(sizes: list[int]) -> None:
     each = []
     for homes in sizes:
         episodes = episodes_of("community", homes=homes, episode="day")
-        player = BUILT_IN["mpc-distributed"].prepare(episodes)
+        player = find_agent("mpc-distributed").prepare(episodes)
         episode = episodes.draw(0, "test", "2018-05-15")
         if not each:
             player(episode)  # It compiles.

@@ -6,6 +6,7 @@ from .agents.pso import PSO as PSO
 from .baselines.objective import PlanObjective as PlanObjective
 from .baselines.optimum import solve as solve
 from .control.controller import Controller as Controller
+from .control.past import Past as Past
 from .control.view import View as View
 from .data.generators.generator import register_generator as register_generator
 from .data.readers.series import read_columns as read_columns

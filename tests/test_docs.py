@@ -13,6 +13,7 @@ from tariffgym.cli.app import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
+EXAMPLES = sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("examples/controllers/*.py")])
 
 
 def skip_without_rl(path):
@@ -58,7 +59,7 @@ def test_a_pages_code_runs(page):
     assert ran
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
 def test_an_example_runs(script, capsys, monkeypatch):
     monkeypatch.setattr("sys.argv", [str(script)])
     skip_without_rl(script)

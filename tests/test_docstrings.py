@@ -30,6 +30,7 @@ PUBLIC = {"TariffEnv": TariffEnv} | {
 }
 # An author is handed these and never calls their constructors.
 HANDED_OUT = {"BillPlan", "Clock", "Draw", "Expression", "Metered", "MeterSetup", "Now", "Plan", "SiteSetup"}
+HANDED_OUT |= {"Past", "View"}
 
 
 @pytest.mark.parametrize("name", MODULES_WITH_EXAMPLES)

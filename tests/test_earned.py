@@ -5,7 +5,7 @@ import pytest
 
 import tariffgym as tg
 from tariffgym.envs.catalogue import PRESETS, preset_fields
-from tariffgym.evaluation.registry import BUILT_IN
+from tariffgym.evaluation.registry import find_agent
 from tariffgym.simulation.simulator import replay
 from tests.scenarios import make, over_scenarios
 
@@ -69,7 +69,7 @@ def outcome(fields):
     env.reset(seed=2)
     episodes = env.unwrapped._task.episodes
     episode = env.unwrapped._episode
-    plays = [BUILT_IN[name].prepare(episodes)(episode).inputs for name in ("uncontrolled", "steady", "random")]
+    plays = [find_agent(name).prepare(episodes)(episode).inputs for name in ("uncontrolled", "steady", "random")]
     best = tg.solve(env, gap=0.01, time_limit=2)
     costs = np.array([replay(episode.snapshot, actions).cost[0] for actions in plays])
     return costs[0] - costs[1:], costs[0] - best.cost, costs[0] - best.bound
@@ -128,7 +128,7 @@ def test_uncontrolled_pays_no_needless_penalty(fields):
     env.reset(seed=0)
     episode = env.unwrapped._episode
     for agent in ("uncontrolled", "steady"):
-        actions = BUILT_IN[agent].prepare(env.unwrapped._task.episodes)(episode).inputs
+        actions = find_agent(agent).prepare(env.unwrapped._task.episodes)(episode).inputs
         assert replay(episode.snapshot, actions).costs_of()["over_limit"] == 0
 
 

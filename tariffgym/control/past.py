@@ -12,6 +12,7 @@ from tariffgym.control.stretch import Stretch
 from tariffgym.control.units import declared_units, stays_table
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.episodes.frame import Frame
+from tariffgym.params import check_whole
 from tariffgym.simulation.observations import Observer
 from tariffgym.simulation.simulator import started
 from tariffgym.simulation.trace import as_table
@@ -26,6 +27,18 @@ class Past:
         site: The site's name in a task of several, and otherwise empty.
         step: The length of a step.
         episodes: How many training episodes `play` has. Without training dates it has none, and the tables are empty.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import tariffgym as tg
+        >>> class Look(tg.Controller):
+        ...     training_days, training_episodes = 14, 3
+        ...     def fit(self, past):
+        ...         print(past.units.loc["office/pv", "kind"], past.play(self).shape)
+        ...     def act(self, view):
+        ...         return {}
+        >>> result = tg.evaluate(gym.make("tariffgym/OfficeMicrogrid-v1", episode="day"), Look(), episodes=1)
+        pv (3,)
     """
 
     def __init__(
@@ -89,5 +102,5 @@ class Past:
             controller: Any controller, also the one that is being fitted.
             episodes: Play only so many. They are spread over the training dates.
         """
-        recordings = self._recordings[:episodes]
+        recordings = self._recordings if episodes is None else self._recordings[: check_whole("episodes", episodes, 1)]
         return np.array([loop.play(controller, each, self._observer, self._forecaster).cost for each in recordings])

@@ -17,7 +17,7 @@ from tariffgym.control.units import stays_table, time_of, units_table
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.storage import Storage
 from tariffgym.errors import InputError
-from tariffgym.params import check_choice
+from tariffgym.params import check_choice, check_whole
 from tariffgym.simulation import modes
 from tariffgym.simulation.trace import as_table
 
@@ -38,10 +38,10 @@ class View:
         >>> class Look(tg.Controller):
         ...     def act(self, view):
         ...         if view.time.hour == 12 and view.time.minute == 0:
-        ...             print(view.units.loc["office/battery", "soc"], len(view.prices(2)))
+        ...             print(view.units.loc["office/pv", "kwp"], len(view.prices(2)))
         ...         return {}
         >>> result = tg.evaluate(gym.make("tariffgym/OfficeMicrogrid-v1", episode="day"), Look(), episodes=1)
-        0.5 8
+        20.0 8
     """
 
     def __init__(self, journal: Journal, state: Snapshot, observation: np.ndarray) -> None:
@@ -91,7 +91,7 @@ class View:
         """
         journal = self._journal
         stop = self._state.t + 1
-        first = journal.first_measured if steps is None else stop - steps
+        first = journal.first_measured if steps is None else stop - check_whole("steps", steps, 1)
         if name in journal.episode.terms:
             return journal.measured(name, first, stop)
         columns = journal.trace(self._state)
@@ -175,8 +175,7 @@ class View:
             paths: With more than 1, that many sampled futures, under an index of path and time.
             forecaster: A fitted `Forecaster` of your own, in place of the built-in one.
         """
-        if paths < 1:
-            raise InputError(f"paths must be at least 1, not {paths}")
+        paths = check_whole("paths", paths, 1)
         stop = self._stop(hours)
         assumed = futures.futures(self, forecaster or self._journal.forecaster, stop, paths)
         return futures.as_table(self._journal, assumed, stop)
@@ -190,7 +189,7 @@ class View:
         (coming,) = self._journal.forecaster._visits(self, self._stop(hours), 1)
         return stays_table(self._journal.frame, coming.get(Storage, self._journal.episode.stays[:0]))
 
-    def optimise(self, forecast: pd.DataFrame, later_peaks: Mapping[str, Any] | None = None) -> Projection:
+    def optimise(self, forecast: pd.DataFrame, later_peaks: Mapping[str, Any] | pd.Series | None = None) -> Projection:
         """The cheapest schedule from the present state if the forecast came true, from the optimum's own program.
 
         Energy that is left in store at the forecast's end is valued a little below its cheapest price.
@@ -203,7 +202,7 @@ class View:
         """
         journal = self._journal
         paths, stop = futures.from_table(self, forecast)
-        later = later_levels(journal.frame, self._state, stop, later_peaks or {})
+        later = later_levels(journal.frame, self._state, stop, {} if later_peaks is None else dict(later_peaks))
         plan = journal.memo("planner", Planner).plan(paths, stop, later)
         if plan is None:
             raise InputError("the solver found no schedule for this forecast; check it for extreme values")

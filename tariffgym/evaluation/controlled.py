@@ -94,7 +94,8 @@ def past_of(episodes: Episodes, controller: Controller, control: str) -> Past:
         if days not in known:
             forecaster.fit(known[key])
             known[days] = stretches, forecaster
-    return known[key]
+    # Each controller gets tables of its own, which it may edit.
+    return copy.copy(known[key])
 
 
 @dataclass(frozen=True)

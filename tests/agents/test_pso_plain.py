@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import tariffgym as tg
-from tariffgym.agents.rules import uncontrolled
 from tariffgym.baselines.pso_plain import plain_pso, plain_swarm
+from tariffgym.simulation import modes
+from tariffgym.simulation.simulator import roll_out
 from tariffgym.simulation.trace import trace
 from tests.scenarios import hourly, make, plain
 
@@ -69,7 +70,8 @@ def test_other_devices_stay_uncontrolled():
     others = {"battery": {"capacity_kwh": 5, "charge_kw": 5}, "water_heater": {"draw": 10.0}}
     episode = episode_of(plain(CHARGES, load=at_hours({13: -4}), appliances=kiln(2), **others))
     is_other = ["kiln" not in name for name in episode.template.action_names]
-    assert np.array_equal(plain_pso(episode)[:, is_other], uncontrolled(episode)[:, is_other])
+    uncontrolled = roll_out(episode.snapshot, modes.UNCONTROLLED)[1]
+    assert np.array_equal(plain_pso(episode)[:, is_other], uncontrolled[:, is_other])
 
 
 def test_it_is_an_agent_that_says_it_sees_the_future():

@@ -16,8 +16,10 @@ import pytest
 import tariffgym as tg
 from tariffgym.agents.policy import SHIPPED, shipped_policy
 from tariffgym.cli.app import main
+from tariffgym.core.parts.layout import add_up
 from tariffgym.envs.registration import ENV_IDS
 from tariffgym.evaluation.fingerprints import training_fingerprint
+from tariffgym.simulation.observations import observer_of
 from tariffgym.simulation.site_episodes import SiteEpisodes
 from tests.agents.test_learnable import building, sites
 
@@ -182,22 +184,24 @@ def test_a_format_1_policy_opens():
 
 @pytest.mark.parametrize("preset", ENV_IDS)
 def test_each_preset_ships_a_policy_that_saves_money_and_does_not_peek(preset):
-    from tariffgym.evaluation.registry import BUILT_IN
+    from tariffgym.evaluation.registry import find_agent
     from tariffgym.simulation.simulator import replay, step_costs
 
     episodes = gym.make(ENV_IDS[preset]).unwrapped._task.episodes
-    player, drawn = BUILT_IN["ppo"].prepare(episodes), [episodes.draw(seed, "test") for seed in range(6)]
+    player, drawn = find_agent("ppo").prepare(episodes), [episodes.draw(seed, "test") for seed in range(6)]
     assert sum(replay(e.snapshot, player(e).inputs).cost[0] - step_costs(e.snapshot).sum() for e in drawn) < 0
     episode, before = drawn[0], player(drawn[0]).inputs
     episode.snapshot.series[[source.row for source in episode.template.layout.inputs], 150:] *= 1.01
-    episode.template.add_up(episode.snapshot.series)
+    add_up(episode.template.layout.sums, episode.snapshot.series)
     assert np.array_equal(player(episode).inputs[:150], before[:150])
 
 
 @pytest.mark.parametrize("version", ["v0", "v1"])
 def test_ppo_is_the_policy_of_the_scenarios_rules(version):
     episodes = gym.make(f"tariffgym/OfficeMicrogrid-{version}").unwrapped._task.episodes
-    assert shipped_policy(episodes).about.get("version", "v0") == version
+    template = episodes.any_template("all")
+    policy = shipped_policy(template.frame, observer_of(template, by_meter=True))
+    assert policy.about.get("version", "v0") == version
 
 
 def test_the_policies_of_v0_are_as_released():

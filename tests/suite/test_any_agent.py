@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import tariffgym as tg
-from tariffgym.evaluation.players import Play
 from tariffgym.envs.measured.tasks import TASKS
 from tariffgym.evaluation import suite
 
@@ -17,23 +16,23 @@ def task(name=TASK, **given):
     return gym.make("tariffgym/Measured-v0", task=name, **given)
 
 
-class Fitted:
-    """It remembers the site that it was last prepared for, as a controller does."""
+class Fitted(tg.Controller):
+    """It leaves the batteries idle, and remembers the sites that it was fitted for."""
 
-    sees_future = False
+    history_days = training_days = training_episodes = 0
 
     def __init__(self):
         self.sites = []
 
-    def prepare(self, episodes):
-        self.sites.append(episodes.scenario)
+    def fit(self, past):
+        self.sites.append(past.site)
 
-        def play(episode):
-            assert episode.template.scenario is self.sites[-1]
-            notes = {"fits": len(self.sites)}
-            return Play(np.zeros((episode.steps, len(episode.template.action_names))), 1, notes=notes)
+    def act(self, view):
+        assert view.site == self.sites[-1] != ""
+        return {}
 
-        return play
+    def notes(self):
+        return {"fits": len(self.sites)}
 
 
 def fits(played):
