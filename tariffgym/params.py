@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from datetime import time
 from pathlib import Path
+from numbers import Integral
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -29,6 +30,12 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
     names = list(choices)
     near = difflib.get_close_matches(str(word), names, n=1)
     return f"did you mean {near[0]!r}?" if near else f"choose from: {', '.join(names) or '(none defined)'}"
+
+
+def check_whole(what: str, value: Any, least: int) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
 
 
 def check_choice(what: str, value: Any, choices: Any) -> None:

@@ -12,7 +12,7 @@ from tariffgym.control.stretch import Stretch
 from tariffgym.control.units import declared_units, stays_table
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.episodes.frame import Frame
-from tariffgym.params import check_whole
+from tariffgym.params import check_choice, check_whole
 from tariffgym.simulation.observations import Observer
 from tariffgym.simulation.simulator import started
 from tariffgym.simulation.trace import as_table
@@ -48,7 +48,8 @@ class Past:
         beginning: Snapshot,
         stretches: list[Stretch],
         recordings: list[loop.Recording],
-        observer: Observer,
+        observers: dict[str, Observer],
+        control: str,
         forecaster: Any,
     ) -> None:
         """`beginning` has the first state of an episode and no data. Generated data gives several `stretches`."""
@@ -59,7 +60,8 @@ class Past:
         self._beginning = beginning
         self._stretches = stretches
         self._recordings = recordings
-        self._observer = observer
+        self._observers = observers
+        self._observer = observers[control]
         self._forecaster = forecaster
         self._memo: dict[Hashable, Any] = {}
 
@@ -103,4 +105,8 @@ class Past:
             episodes: Play only so many. They are spread over the training dates.
         """
         recordings = self._recordings if episodes is None else self._recordings[: check_whole("episodes", episodes, 1)]
-        return np.array([loop.play(controller, each, self._observer, self._forecaster).cost for each in recordings])
+        control = getattr(controller, "control", None)
+        if control is not None:
+            check_choice("control", control, self._observers)
+        observer = self._observers[control] if control else self._observer
+        return np.array([loop.play(controller, each, observer, self._forecaster).cost for each in recordings])

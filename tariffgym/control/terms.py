@@ -1,6 +1,7 @@
 """The tables of what a site pays: prices, charges on peaks, tiers, credit and connection limits."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from tariffgym.control.units import declared_fields, declared_values, time_of
 from tariffgym.core.state.records import Period
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.episodes.frame import Frame
+from tariffgym.simulation.simulator import started
 from tariffgym.tariffs.capacity_steps import CapacitySteps, tier_of
 from tariffgym.tariffs.energy import Energy
 from tariffgym.tariffs.net_metering import CarriedCredit
@@ -69,7 +71,15 @@ def _price_and_level(now: Snapshot, period: NamedPeriod) -> tuple[float, float]:
         return record["prices"][min(tier + 1, record["tiers"] - 1)] - record["prices"][tier], record["tops_kw"][tier]
     if period.model is Overrun:
         return record["daily_price"], max(record["today_kw"], record["floor_kw"])
-    return np.nan, now.meters["paid_kw"][record["meter_index"]]
+    return np.nan, _declared_level(now, period)
+
+
+def _declared_level(now: Snapshot, period: NamedPeriod) -> float:
+    """What a plug-in's `paid_level` says. A meter keeps only the lowest of its charges', so this one is run alone."""
+    periods, index = now.of(period.model), period.record["meter_index"]
+    own = periods[(periods["meter_index"] == index) & (periods["charge_index"] == period.record["charge_index"])]
+    alone = replace(now.without_devices().with_head(begun=False), charges={period.model: own})
+    return started(alone).meters["paid_kw"][index]
 
 
 def _table(
@@ -90,7 +100,7 @@ def peaks_table(frame: Frame, now: Snapshot) -> pd.DataFrame:
         price, paid_kw = _price_and_level(now, period)
         is_plug_in = period.model not in _BUILT_IN_PEAKS
         own = declared_values(now, period.record, declared_fields(period.model.State, Period)) if is_plug_in else {}
-        in_window = bool(window_of(now, period, np.array([now.t]))[0])
+        in_window = bool(paid_kw < np.inf if is_plug_in else window_of(now, period, np.array([now.t]))[0])
         window = {"window": _hours_of(frame, now, period), "in_window": in_window}
         return (
             {"price": price, "per": "step" if period.model is CapacitySteps else "kW", "paid_kw": paid_kw}

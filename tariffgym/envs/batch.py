@@ -12,16 +12,11 @@ from gymnasium.spaces import Box
 from tariffgym.envs.task import Task, reset_info
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
+from tariffgym.params import check_whole
 from tariffgym.scenarios.scenario import Scenario
 
 Options = dict[str, Any] | None
 USE_SINGLES = 'use gym.make, or gym.make_vec with vectorization_mode="sync"'
-
-
-def check_whole(what: str, value: Any, least: int) -> int:
-    if not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
 
 
 def refuse_rendering(render_mode: str | None) -> None:

@@ -11,11 +11,11 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from tariffgym.envs.batch import Batch, check_whole, refuse_rendering
+from tariffgym.envs.batch import Batch, refuse_rendering
 from tariffgym.envs.catalogue import ScenarioLike
 from tariffgym.envs.task import Task, final_info, reset_info
 from tariffgym.errors import InputError
-from tariffgym.params import check_choice
+from tariffgym.params import check_choice, check_whole
 
 _BATCH_ARGUMENTS = ("num_envs", "vectorization_mode", "autoreset_mode", "max_episode_steps", "disable_env_checker")
 

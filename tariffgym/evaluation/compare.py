@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tariffgym.envs.batch import check_whole
 from tariffgym.envs.catalogue import ScenarioLike
 from tariffgym.envs.registration import MEASURED
 from tariffgym.errors import InputError
@@ -15,7 +14,7 @@ from tariffgym.evaluation.grid import Runner
 from tariffgym.evaluation.loading import Wrapper
 from tariffgym.evaluation.suite import run_suite
 from tariffgym.files import cache_folder
-from tariffgym.params import check_choice
+from tariffgym.params import check_choice, check_whole
 
 SUITE = "measured"
 EPISODES = 6

@@ -89,8 +89,10 @@ def past_of(episodes: Episodes, controller: Controller, control: str) -> Past:
         ]
         template = episodes.any_template("all")
         beginning = blank(Stretch(template.frame, template.snapshot, {})).snapshot
-        observer = observer_of(template, by_meter=control == "meter")
-        known[key] = Past(episodes.site, template.frame, beginning, stretches, recordings, observer, forecaster)
+        observers = {name: observer_of(template, by_meter=name == "meter") for name in ("devices", "meter")}
+        known[key] = Past(
+            episodes.site, template.frame, beginning, stretches, recordings, observers, control, forecaster
+        )
         if days not in known:
             forecaster.fit(known[key])
             known[days] = stretches, forecaster
