@@ -30,10 +30,10 @@ class Threshold(tg.Controller):
         else:
             prices = view.prices(24)["price"]
             cheap, dear = prices.quantile([self.price_share, 1 - self.price_share])
-            if prices.iloc[0] <= cheap:
-                wanted_kw = batteries["most_kw"].sum()
-            elif prices.iloc[0] >= dear:
+            if prices.iloc[0] >= dear:
                 wanted_kw = -net_kw
+            elif prices.iloc[0] <= cheap:
+                wanted_kw = batteries["most_kw"].sum()
             else:
                 wanted_kw = 0.0
         return (wanted_kw * batteries["capacity_kwh"] / batteries["capacity_kwh"].sum()).to_dict()

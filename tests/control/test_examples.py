@@ -33,7 +33,7 @@ def test_an_example_is_short_and_uses_public_names_only(file):
 
 @pytest.mark.parametrize("tariff", TARIFFS)
 def test_the_program_in_cvxpy_does_as_well_as_the_products_own(tariff):
-    load = {"generator": "household"}
+    load = {"generator": "building", "base_kw": 2.0, "peak_kw": 6.0, "noise_kw": 0.1}
     battery = {"capacity_kwh": 3.0, "charge_kw": 1.5, "wear_per_kwh": 0.01}
     env = make(plain(TARIFFS[tariff], days=2, load=load, battery=battery))
     own, three_lines = (
