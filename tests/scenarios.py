@@ -248,6 +248,7 @@ def over_scenarios(count, parts=slice(None)):
         options |= {
             "max_examples": int(os.environ.get("PROMISE_EXAMPLES", count)),
             "phases": [Phase.explicit, Phase.generate],
+            "report_multiple_bugs": False,
         }
         return settings(**options)(given(scenario_fields())(test))
 
