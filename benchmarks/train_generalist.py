@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from tariffgym.agents.generalist.descent import Schedule, descend
+from tariffgym.agents.generalist.descent import Draw, Schedule, any_days, descend
+from tariffgym.agents.generalist.features import NAMES
 from tariffgym.agents.generalist.network import SHIPPED, Network, new_network, save_network
-from tariffgym.agents.generalist.observing import FORECAST_PLACES
-from tariffgym.agents.generalist.problem import Problem, any_days, cut, varied
+from tariffgym.agents.generalist.problem import Sample, cut, varied
 from tariffgym.envs.measured.sites import BUSINESSES
 from tariffgym.evaluation.suite import VERSION
 from tariffgym.training.curriculum import draw_stretch
@@ -31,32 +31,33 @@ FULL = (
 )
 SHORT = tuple(replace(phase, updates=phase.updates // 6) for phase in FULL)
 HARD_PEAKS = tuple(replace(phase, softness=(1e-5, 1e-5)) for phase in SHORT)
-Draw = Callable[[np.random.Generator], Problem]
 
 
-def any_month(stretches: list[Problem], factor: float = 2.0) -> Draw:
-    return lambda rng: varied(rng, any_days(rng, stretches[rng.integers(len(stretches))], 30), factor)
+def any_month(stretches: list[Sample], factor: float = 2.0) -> Draw:
+    return any_days(stretches, 30, factor)
 
 
-def fixed_months(stretches: list[Problem]) -> Draw:
-    def draw(rng: np.random.Generator) -> Problem:
+def fixed_months(stretches: list[Sample]) -> Draw:
+    def draw(rng: np.random.Generator) -> Sample:
         stretch = stretches[rng.integers(len(stretches))]
-        steps = stretch.steps // 3
-        return varied(rng, cut(stretch, steps * int(rng.integers(3)), steps), 2.0)
+        steps = len(stretch.problem.steps) // 3
+        first = steps * int(rng.integers(3))
+        return varied(rng, cut(stretch, first, first + steps), 2.0)
 
     return draw
 
 
-def train(draw: Draw, phases: tuple[Schedule, ...], seed: int, unseen: tuple[int, ...] = ()) -> Network:
+def train(draw: Draw, phases: tuple[Schedule, ...], seed: int, unseen: str = "") -> Network:
+    """Features with `unseen` in their names are kept from it."""
     rng = np.random.default_rng(seed)
     network = new_network(rng)
-    network.first[list(unseen)] = 0
+    network.first[[bool(unseen) and unseen in name for name in NAMES]] = 0
     for phase in phases:
         network = descend(network, draw, phase, rng)
     return network
 
 
-def ablations(named: list[tuple[str, Problem]]) -> dict[str, Callable[[], Network]]:
+def ablations(named: list[tuple[str, Sample]]) -> dict[str, Callable[[], Network]]:
     """Short runs that each lack one ingredient, and one that lacks none."""
     stretches = [stretch for _, stretch in named]
     finely_metered = {site.name for site in BUSINESSES}
@@ -64,7 +65,7 @@ def ablations(named: list[tuple[str, Problem]]) -> dict[str, Callable[[], Networ
     return {
         "short": lambda: train(any_month(stretches), SHORT, 0),
         "hard-peaks": lambda: train(any_month(stretches), HARD_PEAKS, 0),
-        "no-forecast": lambda: train(any_month(stretches), SHORT, 0, FORECAST_PLACES),
+        "no-forecast": lambda: train(any_month(stretches), SHORT, 0, "forecast"),
         "fixed-sizes": lambda: train(any_month(stretches, factor=1.0), SHORT, 0),
         "fixed-months": lambda: train(fixed_months(stretches), SHORT, 0),
         "hourly-sites": lambda: train(any_month(hourly), SHORT, 0),

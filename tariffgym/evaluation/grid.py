@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tariffgym.agents.generalist.agent import Generalist
 from tariffgym.agents.generalist.network import load_network
 from tariffgym.agents.policy import POLICY_FILE, PolicyController
@@ -58,7 +60,7 @@ def _identity(agent: Any) -> str | None:
     if agent in BUILT_IN:
         return agent
     if agent.endswith(".npz") and isinstance(found := controller_of(find_agent(agent)), Generalist):
-        return digest(found.tunes, *(array.tobytes() for array in load_network(found.weights)))
+        return digest(found.tunes, *(np.asarray(each).tobytes() for each in load_network(found.weights)))
     if Path(agent).exists() and isinstance(controller_of(find_agent(agent)), PolicyController):
         return digest(Path(agent, POLICY_FILE).read_bytes() if Path(agent).is_dir() else Path(agent).read_bytes())
     return None

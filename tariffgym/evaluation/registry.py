@@ -75,7 +75,7 @@ def find_agent(agent: Any, control: str = "devices", env: Any = None) -> Agent:
         agent = PolicyController(agent)
     if isinstance(agent, Controller):
         return Controlled(agent, control)
-    if isinstance(agent, Foresighted | Generalist):
+    if isinstance(agent, Foresighted):
         return agent
     if callable(getattr(agent, "prepare", None)):
         return Trusted(agent.prepare)

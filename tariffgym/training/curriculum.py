@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tariffgym.agents.generalist.problem import Problem
-from tariffgym.agents.generalist.reading import Reader
+from tariffgym.agents.generalist.context import PAST_DAYS
+from tariffgym.agents.generalist.problem import Safeguards, Sample
+from tariffgym.agents.generalist.reading import samples
+from tariffgym.control.journal import DaysBefore
+from tariffgym.control.stretch import Stretch
 from tariffgym.envs.measured import sites as suite
 from tariffgym.envs.measured.sites import ChargingSite, Dates, MeteredSite, usual_peak_kw
 from tariffgym.envs.measured.terms import Fields, battery, demand, energy
 from tariffgym.episodes.episode import Episode
 from tariffgym.episodes.template import Template
-from tariffgym.scenarios.scenario import parse_scenario
+from tariffgym.scenarios.scenario import Scenario, parse_scenario
 
 _MONTHS = 3
 
@@ -80,7 +83,12 @@ def _three_months(rng: np.random.Generator, dates: Dates) -> Dates:
 
 def _scenario(dates: Dates, step: str, charges: list[Fields], **site: Any) -> Fields:
     tariffs = {"grid": {"charges": charges}}
-    return dates.fields() | {"step": step, "tariffs": tariffs, "sites": {"site": {"tariff": "grid", **site}}}
+    return dates.fields() | {
+        "rules": "v1",
+        "step": step,
+        "tariffs": tariffs,
+        "sites": {"site": {"tariff": "grid", **site}},
+    }
 
 
 def _battery(rng: np.random.Generator, power_kw: float, hours: float) -> Fields:
@@ -164,11 +172,17 @@ _KINDS: tuple[tuple[float, Callable[[np.random.Generator, Any], Fields], Sequenc
 """The share of each kind of problem, what draws one, and the sites that it is drawn at."""
 
 
-def draw_stretch(rng: np.random.Generator) -> tuple[str, Problem]:
+def _dates(scenario: Scenario, start: date, end: date) -> Stretch:
+    episode = Episode.draw(Template(scenario, start, end, allows_gaps=True), (0,))
+    return Stretch(episode.frame, episode.snapshot, episode.outlooks)
+
+
+def draw_stretch(rng: np.random.Generator) -> tuple[str, Sample]:
     """A random site's name, and three months of it with a random tariff and set of devices."""
     _, build, sites = _KINDS[rng.choice(len(_KINDS), p=[share for share, _, _ in _KINDS])]
     training = [site for site in sites if not site.unseen]
     site = training[rng.integers(len(training))]
     scenario = parse_scenario(build(rng, site), "a training problem")
-    reader = Reader(Episode.draw(Template(scenario, scenario.start, scenario.end), (0,)), levers=None)
-    return site.name, reader.problem(reader.roots()[0])
+    earlier = _dates(scenario, scenario.start - timedelta(days=PAST_DAYS), scenario.start)
+    before = DaysBefore(earlier, range(earlier.snapshot.steps))
+    return site.name, samples(_dates(scenario, scenario.start, scenario.end), before, Safeguards())[0]

@@ -1,7 +1,5 @@
 """The generalist: its stand-in against the simulator, its gradient, what it handles, and its tuning."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,10 +7,13 @@ import pytest
 import tariffgym as tg
 from tariffgym.agents.generalist import tuning
 from tariffgym.agents.generalist.agent import Generalist
-from tariffgym.agents.generalist.gradient import cost_of, output_gradient
+from tariffgym.agents.generalist.descent import Schedule
+from tariffgym.agents.generalist.gradient import output_gradient
 from tariffgym.agents.generalist.network import Network, load_network, new_network, save_network
-from tariffgym.agents.generalist.reading import Reader
+from tariffgym.agents.generalist.problem import Safeguards
+from tariffgym.agents.generalist.reading import samples
 from tariffgym.agents.generalist.rollout import play
+from tariffgym.evaluation.controlled import Controlled, recording_of
 from tests.scenarios import make, plain
 
 BATTERY = {"capacity_kwh": 40, "charge_kw": 20, "efficiency": 0.95, "wear_per_kwh": 0.01}
@@ -35,6 +36,12 @@ def _episodes(fields):
     return make(fields).unwrapped._task.episodes
 
 
+def _sample(fields):
+    episodes = _episodes(fields)
+    recording = recording_of(episodes, episodes.draw(0, "test"), 28)
+    return samples(recording.episode, recording.before, Safeguards())[0]
+
+
 # The stand-in gives nothing for charge that is spare at the end, and a battery that begins full has none.
 FULL = BATTERY | {"soc_initial": 1.0}
 
@@ -42,23 +49,22 @@ FULL = BATTERY | {"soc_initial": 1.0}
 @pytest.mark.parametrize("devices", [{"battery": FULL}, {"fleet": CARS}, {"battery": FULL, "fleet": CARS}])
 def test_the_stand_in_costs_what_the_simulator_does(devices):
     fields = office(**devices)
-    problem = Reader(_episodes(fields).draw(0, "test"), None).problem(0)
     simulated = tg.evaluate(make(fields), "generalist", episodes=1).cost
-    assert cost_of(problem, play(problem, load_network())) == pytest.approx(simulated, rel=1e-6)
+    assert play(_sample(fields), load_network()).cost == pytest.approx(simulated, rel=1e-6)
 
 
 @pytest.mark.parametrize("devices", [{"battery": BATTERY}, {"fleet": CARS}])
 def test_the_gradient_agrees_with_finite_differences(devices):
-    problem = Reader(_episodes(office(**devices)).draw(0, "test"), None).problem(0)
+    sample = _sample(office(**devices))
     # With no weights, the outputs are the last bias, whatever is observed.
-    blind = Network(*(np.zeros_like(array) for array in new_network(np.random.default_rng(0))))
+    blind = Network(*(np.zeros_like(array) for array in new_network(np.random.default_rng(0)).arrays))
     bias = np.array([-0.35, -0.45, 0.23, 0.8], np.float32)
 
     def cost(change):
-        return cost_of(problem, play(problem, blind._replace(last_bias=bias + change.astype(np.float32))))
+        return play(sample, blind._replace(last_bias=bias + change.astype(np.float32))).cost
 
     differences = [(cost(change) - cost(-change)) / 2e-4 for change in 1e-4 * np.eye(4)]
-    found = output_gradient(problem, play(problem, blind._replace(last_bias=bias)), softness=1e-9).sum(axis=0)
+    found = output_gradient(sample.problem, play(sample, blind._replace(last_bias=bias)), softness=1e-9).sum(axis=0)
     assert np.abs(differences).max() > 1
     assert found == pytest.approx(differences, rel=0.02, abs=0.02 * np.abs(differences).max())
 
@@ -74,7 +80,7 @@ def test_it_acts_alike_at_any_size_and_in_any_currency():
     actions = []
     for fields in (office(), office(dear, scale=1000, battery=large)):
         episodes = _episodes(fields)
-        actions.append(Generalist().prepare(episodes)(episodes.draw(0, "test")).inputs)
+        actions.append(Controlled(Generalist()).prepare(episodes)(episodes.draw(0, "test")).inputs)
     assert np.allclose(*actions, atol=0.01)
 
 
@@ -85,21 +91,20 @@ def test_it_keeps_cars_to_a_lower_capacity_step_than_charging_on_arrival():
     assert costs[1] <= costs[0] - 50
 
 
-def test_other_devices_follow_rule_and_it_says_so():
-    fields = office(days=60, battery=BATTERY, shedding={"price": 0.3, "share": 0.1})
-    with pytest.warns(UserWarning, match="these follow rule: shedding"):
-        result = tg.evaluate(make(fields), "generalist")
-    assert set(result.episodes["follows_rule"]) == {"shedding"}
+def test_other_devices_are_left_uncontrolled_and_it_says_so():
+    heater = {"water_heater": {"draw": 20}}
+    with pytest.warns(UserWarning, match="no model of: water_heater"):
+        result = tg.evaluate(make(office(days=60, battery=BATTERY, **heater)), "generalist")
+    assert set(result.episodes["left_uncontrolled"]) == {"water_heater"}
 
-    env = make(office(days=60, shedding={"price": 0.3, "share": 0.1}))
-    with pytest.warns(UserWarning, match="this scenario has none; all follows rule"):
-        assert tg.evaluate(env, "generalist").cost == tg.evaluate(env, "rule").cost
+    env = make(office(days=60, **heater))
+    with pytest.warns(UserWarning, match="no model of: water_heater"):
+        assert tg.evaluate(env, "generalist").cost == pytest.approx(tg.evaluate(env, "uncontrolled").cost, rel=1e-12)
 
 
 @pytest.fixture
 def poor_weights(tmp_path, monkeypatch):
     monkeypatch.setenv("TARIFFGYM_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(tuning, "SCHEDULE", replace(tuning.SCHEDULE, updates=40, batch=2, rate=5e-3))
     save_network(new_network(np.random.default_rng(0)), tmp_path / "poor.npz", {})
     return tmp_path / "poor.npz"
 
@@ -107,14 +112,16 @@ def poor_weights(tmp_path, monkeypatch):
 def test_tuning_helps_is_cached_and_reads_no_test_date(poor_weights, monkeypatch):
     fields = office()
     before = tg.evaluate(make(fields), f"generalist:{poor_weights}")
-    after = tg.evaluate(make(fields), f"generalist-tuned:{poor_weights}")
+    quick = tuning.Tuning(Schedule(updates=40, batch=2, rate=5e-3, softness=(0.01, 0.002)))
+    tuned = Generalist(tunes=True, weights=poor_weights, tuning=quick)
+    after = tg.evaluate(make(fields), tuned)
     assert set(after.episodes["tuning"]) == {"tuned"} and after.score > before.score + 0.05
 
     # Other test data finds the same cached weights, so nothing of it went into them.
     monkeypatch.setattr(tuning, "descend", lambda *_: pytest.fail("it was tuned again"))
     load = fields["sites"]["s"]["load"]
     fields["sites"]["s"]["load"] = load.mask(load.index >= "2021-08-01", 2 * load)
-    assert set(tg.evaluate(make(fields), Generalist(tunes=True, weights=poor_weights)).episodes["tuning"]) == {"tuned"}
+    assert set(tg.evaluate(make(fields), tuned).episodes["tuning"]) == {"tuned"}
 
 
 def test_tuning_that_does_harm_is_dropped(poor_weights, monkeypatch):
@@ -132,6 +139,6 @@ def test_damaged_and_newer_weights_are_refused(tmp_path):
     (tmp_path / "cut.npz").write_bytes(b"PK")
     with pytest.raises(tg.InputError, match="damaged"):
         load_network(tmp_path / "cut.npz")
-    np.savez(tmp_path / "new.npz", format=2)
-    with pytest.raises(tg.InputError, match="has format 2"):
+    np.savez(tmp_path / "new.npz", format=3)
+    with pytest.raises(tg.InputError, match="has format 3"):
         load_network(tmp_path / "new.npz")

@@ -1,124 +1,277 @@
 """What the policy is told that no action changes: forecasts, past peaks, and the shape of the coming prices.
 
-Every array here begins with `PAST_DAYS` before the episode, which are NaN where nothing is known.
+`take_in` works it out a step at a time, from that step and earlier ones, for acting and for training alike. All of it
+is compiled.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
-import pandas as pd
 
-from tariffgym.agents.forecast.past import PAST_DAYS
-from tariffgym.agents.generalist.problem import HOURS_TO_CHANGE, LAST_DAY, MONTH_MOST, USUAL, WEEK_MOST
-from tariffgym.core.inputs.profiles import like_days
-from tariffgym.data.clock import Clock
+from tariffgym.agents.generalist.features import LOAD, LOAD_AT, PRICES
+from tariffgym.core.state.snapshot import DAY_COS, DAY_SIN, MIDNIGHT, ZERO
 
-_PRICE_HOURS = (1, 2, 4, 8)
-_SPANS_HOURS = (3, 8, 23)
-
-
-def _trailing_mean(values: np.ndarray, steps: float) -> np.ndarray:
-    return pd.Series(values).rolling(max(round(steps), 1), min_periods=1).mean().to_numpy()
+PAST_DAYS = 28
+_HOURS_AHEAD = 23
+_LIKE_DAYS = 14
+_KEPT_EACH_DAY = 0.8
+"""An earlier day counts by this share less for each day of its age, as in the outlooks of measured series."""
+_OTHER_KIND_OF_DAY = 0.01
+_USUAL_QUANTILE = 0.8
 
 
-def forecasts(plain_kw: np.ndarray, day_off: np.ndarray, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
-    """For the episode's steps: the mean of like days before, and how far those days were from their own forecasts."""
-    recent = clock.steps + 14 * clock.per_day
-    known_kw = plain_kw.copy()
-    # Where no earlier day is known, `like_days` takes the value at the first step that it forecasts.
-    known_kw[-recent] = plain_kw[-clock.steps] if np.isnan(plain_kw[-recent]) else plain_kw[-recent]
-    expected_kw = like_days(known_kw, day_off, clock.per_day, recent)
-    missed_kw = np.abs(plain_kw[-recent:] - expected_kw)
-    return expected_kw[-clock.steps :], like_days(missed_kw, day_off[-recent:], clock.per_day, clock.steps)
+class History(NamedTuple):
+    """A problem's arrays, with `PAST_DAYS` before the episode in front of `steps` and `windows`. Unknowns are NaN."""
+
+    per_day: int
+    steps: np.ndarray
+    windows: np.ndarray
+    context: np.ndarray
+    price_scale: float
+    knows_limits: bool
+    spare_share: float
+    # The means of the stores: the efficiency of a round trip, and the wear and the worth to a driver of a kWh.
+    round_trip: float
+    wear: float
+    driver_value: float
 
 
-def past_peaks(plain_kw: np.ndarray, day_off: np.ndarray, metered: np.ndarray, clock: Clock) -> np.ndarray:
-    """The columns of `Problem.peaks` for a charge that is `metered` in those steps of the episode."""
-    longer = clock.with_past(PAST_DAYS)
-    slots = day_off * clock.per_day + longer.minute // clock.minutes
-    # Before the episode, the window is taken to have been as in its first week.
-    first_week = np.flatnonzero(metered)[: 7 * clock.per_day]
-    first_week = first_week[first_week < first_week[0] + 7 * clock.per_day]
-    window = np.r_[np.isin(slots[: -clock.steps], slots[-clock.steps :][first_week]), metered]
-    daily = pd.Series(np.where(window, plain_kw, np.nan)).groupby(longer.day).max()
-    by_day = pd.DataFrame(
-        {
-            USUAL: daily.rolling(14, min_periods=1).quantile(0.8),
-            WEEK_MOST: daily.rolling(7, min_periods=1).max(),
-            MONTH_MOST: daily.rolling(PAST_DAYS, min_periods=1).max(),
-            LAST_DAY: daily,
-        }
-    )
-    by_step = by_day.ffill().shift().to_numpy()[longer.day[-clock.steps :]]
-    # With no earlier day, the highest load so far stands in.
-    by_step = np.where(np.isnan(by_step), np.maximum.accumulate(plain_kw[-clock.steps :])[:, None], by_step)
+class Source(NamedTuple):
+    """Where a top meter's data lies in the series of a stretch of dates."""
 
-    changes = np.r_[np.flatnonzero(np.diff(metered)) + 1, clock.steps + clock.per_day]
-    now = np.arange(clock.steps)
-    hours_to_change = (changes[np.searchsorted(changes, now, "right")] - now) * clock.dt
-    return np.insert(by_step, HOURS_TO_CHANGE, hours_to_change, axis=1)
+    series: np.ndarray
+    meter: Any
+    load_rows: np.ndarray
+    load_weights: np.ndarray
+    others_kw: np.ndarray  # by step, the power of the units that are not steered
 
 
-def hours_ahead(clock: Clock) -> np.ndarray:
-    """By step, the steps that lie 1 to 23 hours later, or the last one."""
-    later = np.arange(clock.steps)[:, None] + np.arange(1, 24) * clock.per_day // 24
-    return later.clip(max=clock.steps - 1)
+def _limit_kw(source: Source, row: int, fixed_kw: float, t: int) -> float:
+    return fixed_kw if row == ZERO else max(source.series[row, t], 0.0)
 
 
-def prices_ahead(prices: np.ndarray, known: np.ndarray, clock: Clock) -> np.ndarray:
-    """By step, those of `hours_ahead`. One that is not published yet is taken to be as the day before, or as now."""
-    later = hours_ahead(clock)
-    own = prices[-clock.steps :]
-    day_before = prices[len(prices) - clock.steps - clock.per_day + later]
-    return np.where(later < known[:, None], own[later], np.where(np.isnan(day_before), own[:, None], day_before))
+def _measure(source: Source, t: int, step: Any) -> None:
+    meter = source.meter
+    step.load_kw = source.others_kw[t]
+    for number, row in enumerate(source.load_rows):
+        step.load_kw += source.load_weights[number] * source.series[row, t]
+    step.plain_kw = step.load_kw + step.cars_kw
+    step.import_limit_kw = _limit_kw(source, meter.import_limits, meter.import_limit_kw, t)
+    step.export_limit_kw = _limit_kw(source, meter.export_limits, meter.export_limit_kw, t)
 
 
-def price_context(
-    buy: np.ndarray, sell: np.ndarray, buy_ahead: np.ndarray, sell_ahead: np.ndarray, round_trip: float, wear: float
-) -> list[np.ndarray]:
-    """Differences of price, in money for a kWh. Most say what a kWh that is stored or used now would gain."""
-    columns = [buy_ahead[:, hours - 1] - buy for hours in _PRICE_HOURS]
-    for hours in _SPANS_HOURS:
-        cheapest = buy_ahead[:, :hours].min(axis=1)
-        dearest = buy_ahead[:, :hours].max(axis=1)
-        columns += [buy - cheapest, dearest - buy, round_trip * (dearest - wear) - buy]
-    refill = buy_ahead.min(axis=1) / round_trip + wear
-    return [
-        *columns,
-        buy - refill,
-        sell - refill,
-        (sell - buy) / 4,
-        sell_ahead.max(axis=1) - sell,
-        sell - sell_ahead[:, :6].min(axis=1),
-        sell - sell_ahead[:, :12].min(axis=1),
-        (round_trip * (buy_ahead.max(axis=1) - wear) - sell) / 4,
-    ]
+def _on_like_days(steps: np.ndarray, values: np.ndarray, row: int, per_day: int, otherwise: float) -> float:
+    """The mean at a row's time of day, weighted to recent days of its kind. It is `like_days`, for a single step."""
+    total = weights = 0.0
+    age_weight = 1.0
+    for earlier in range(row - per_day, max(row - _LIKE_DAYS * per_day, 0) - 1, -per_day):
+        age_weight *= _KEPT_EACH_DAY
+        if not np.isnan(values[earlier]):
+            weight = age_weight * (1.0 if steps[earlier].day_off == steps[row].day_off else _OTHER_KIND_OF_DAY)
+            total += weight * values[earlier]
+            weights += weight
+    return total / weights if weights else otherwise
 
 
-def hours_in_order(buy: np.ndarray, buy_ahead: np.ndarray, worth_it: np.ndarray) -> list[np.ndarray]:
-    """How many hours are cheaper before the next that is `worth_it` to store for, and dearer before a cheap one."""
-    cheaper = buy_ahead < buy[:, None] - 1e-12
-    dearer = buy_ahead > buy[:, None] + 1e-12
-    before_use = ~np.logical_or.accumulate(worth_it, axis=1)
-    before_refill = ~np.logical_or.accumulate(buy_ahead < 0.9 * buy[:, None], axis=1)
-    return [(cheaper & before_use).sum(axis=1), before_use.sum(axis=1), (dearer & before_refill).sum(axis=1)]
+def _foresee(history: History, row: int, now: Any) -> None:
+    """Fill in what is known of a row a day before it. Without earlier days, it is taken to be as `now`."""
+    steps, per_day = history.steps, history.per_day
+    step = steps[row]
+    step.expected_kw = _on_like_days(steps, steps["plain_kw"], row, per_day, now.plain_kw)
+    step.spread_kw = _on_like_days(steps, steps["missed_kw"], row, per_day, 0.0)
+    step.least_room_kw = step.least_plain_room_kw = np.inf
+    if now.import_limit_kw == np.inf:
+        return
+    for earlier in range(row - per_day, max(row - PAST_DAYS * per_day, 0) - 1, -per_day):
+        then = steps[earlier]
+        if np.isnan(then.plain_kw):
+            if step.least_room_kw < np.inf:
+                continue
+            then = now
+        limit_kw = (1 - history.spare_share) * (step.import_limit_kw if history.knows_limits else then.import_limit_kw)
+        step.least_room_kw = min(step.least_room_kw, limit_kw - then.load_kw)
+        step.least_plain_room_kw = min(step.least_plain_room_kw, limit_kw - then.plain_kw)
 
 
-def load_context(
-    plain_kw: np.ndarray, expected_kw: np.ndarray, worth_it: np.ndarray, clock: Clock
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The forecast's recent error, and the observations in kW, or in kWh over some hours."""
-    now_kw = plain_kw[-clock.steps :]
-    error_kw = now_kw - expected_kw
-    lasting_kw = _trailing_mean(error_kw, 1.5 / clock.dt)
-    changes_kw = np.nan_to_num(np.diff(plain_kw, prepend=np.nan))
-    ahead_kw = expected_kw[hours_ahead(clock)]
-    return lasting_kw, [
-        now_kw / 2,
-        error_kw,
-        lasting_kw,
-        _trailing_mean(error_kw, 8 / clock.dt),
-        changes_kw[-clock.steps :],
-        4 * _trailing_mean(np.abs(changes_kw), 7 * clock.per_day)[-clock.steps :],
-        4 * _trailing_mean(np.abs(changes_kw), 3 / clock.dt)[-clock.steps :],
-        *((-ahead_kw[:, :hours]).clip(0).sum(axis=1) / 2 for hours in (6, 14, 23)),
-        *((ahead_kw.clip(0) * worth_it)[:, :hours].sum(axis=1) / 4 for hours in (6, 14, 23)),
-    ]
+def _review_peaks(history: History, row: int, charge: int) -> None:
+    """At midnight. A figure for which the last days have no peak stays as it was."""
+    window = history.windows[row, charge]
+    daily_kw = np.full(PAST_DAYS, -np.inf)
+    for earlier in range(row - PAST_DAYS * history.per_day, row):
+        day = (row - 1 - earlier) // history.per_day
+        if history.windows[earlier, charge].metering and history.steps[earlier].plain_kw > daily_kw[day]:
+            daily_kw[day] = history.steps[earlier].plain_kw
+    days = np.flatnonzero(daily_kw > -np.inf)
+    if len(days):
+        window.last_day_kw = daily_kw[days[0]]
+        window.month_most_kw = daily_kw.max()
+        window.week_most_kw = daily_kw[: max(7, days[0] + 1)].max()
+        window.usual_kw = np.quantile(daily_kw[days[days < max(14, days[0] + 1)]], _USUAL_QUANTILE)
+
+
+def _review_week(history: History, row: int) -> None:
+    """At midnight."""
+    steps, per_day = history.steps, history.per_day
+    step = steps[row]
+    costs = np.zeros(7)
+    for number, then in enumerate(steps[row - 7 * per_day : row]):
+        costs[number // per_day] += then.plain_kw * (then.buy if then.plain_kw > 0 else then.sell) * 24 / per_day
+    is_known = not np.isnan(costs).all()
+    step.daily_cost = np.nanmean(costs) if is_known else 24 * step.plain_kw * step.buy
+    step.daily_cost_spread = np.nanstd(costs) if is_known else 0.0
+    step.base_kw = np.nanmin(steps["plain_kw"][row - 7 * per_day : row + 1])
+    step.needs_backup = False
+    for then in steps[row - PAST_DAYS * per_day : row]:
+        step.needs_backup |= then.load_kw > then.import_limit_kw
+
+
+def _review(history: History, row: int, is_midnight: bool) -> None:
+    step, last = history.steps[row], history.steps[row - 1]
+    if is_midnight:
+        _review_week(history, row)
+    else:
+        step.daily_cost, step.daily_cost_spread = last.daily_cost, last.daily_cost_spread
+        step.base_kw, step.needs_backup = min(last.base_kw, step.plain_kw), last.needs_backup
+    for charge, window in enumerate(history.windows[row]):
+        before = history.windows[row - 1, charge]
+        window.usual_kw, window.week_most_kw = before.usual_kw, before.week_most_kw
+        window.month_most_kw, window.last_day_kw = before.month_most_kw, before.last_day_kw
+        if is_midnight:
+            _review_peaks(history, row, charge)
+        # With no earlier day, the highest load so far stands in.
+        is_first_day = np.isnan(history.steps[row - history.per_day].plain_kw)
+        if np.isnan(window.usual_kw) or (is_first_day and step.plain_kw > window.month_most_kw):
+            window.usual_kw = window.week_most_kw = window.month_most_kw = window.last_day_kw = step.plain_kw
+
+
+def _hours_ahead(history: History, row: int, priced_until: int) -> np.ndarray:
+    """The two prices and the expected load, by later hour. An unpublished price is as the day before, or as now."""
+    steps = history.steps
+    ahead = np.empty((3, _HOURS_AHEAD))
+    for hour in range(_HOURS_AHEAD):
+        later = min(row + (hour + 1) * history.per_day // 24, len(steps) - 1)
+        priced = later if later < priced_until else later - history.per_day
+        priced = row if np.isnan(steps[priced].buy) else priced
+        ahead[0, hour], ahead[1, hour], ahead[2, hour] = steps[priced].buy, steps[priced].sell, steps[later].expected_kw
+    return ahead
+
+
+def _surplus_price(step: Any, sell: float, load_kw: float) -> float:
+    """What storing a kWh of surplus forgoes."""
+    if not load_kw < 0:
+        return np.inf
+    return min(sell, 0.0) if -load_kw > step.export_limit_kw else sell
+
+
+def _note_trades(history: History, row: int, ahead: np.ndarray) -> None:
+    step = history.steps[row]
+    step.refill_price, step.use_price, step.surplus_price = ahead[0].min(), ahead[:2].max(), np.inf
+    for hour in range(_HOURS_AHEAD):
+        step.surplus_price = min(step.surplus_price, _surplus_price(step, ahead[1, hour], ahead[2, hour]))
+    for then in history.steps[row - history.per_day : row + 1]:
+        if not np.isnan(then.buy + then.sell):
+            step.refill_price = min(step.refill_price, then.buy)
+            step.use_price = max(step.use_price, then.buy, then.sell)
+            step.surplus_price = min(step.surplus_price, _surplus_price(then, then.sell, then.load_kw))
+    step.refill_price = min(step.refill_price, step.surplus_price)
+
+
+def _against(history: History, buy: float, later: np.ndarray) -> tuple[float, float, float]:
+    """A price over the cheapest later one, under the dearest, and the gain of storing for that."""
+    scale = 5 / history.price_scale
+    gain = history.round_trip * (later.max() - history.wear) - buy
+    return scale * (buy - later.min()), scale * (later.max() - buy), scale * gain
+
+
+def _price_features(history: History, step: Any, ahead: np.ndarray, features: Any) -> None:
+    buy, sell = step.buy, step.sell
+    buys, sells = ahead[0], ahead[1]
+    scale = 5 / history.price_scale
+    features.worth_to_driver = max(history.driver_value - buy, 0.0) / history.price_scale
+    features.rise_in_1h, features.rise_in_2h = scale * (buys[0] - buy), scale * (buys[1] - buy)
+    features.rise_in_4h, features.rise_in_8h = scale * (buys[3] - buy), scale * (buys[7] - buy)
+    features.above_cheapest_3h, features.below_dearest_3h, features.storing_gain_3h = _against(history, buy, buys[:3])
+    features.above_cheapest_8h, features.below_dearest_8h, features.storing_gain_8h = _against(history, buy, buys[:8])
+    features.above_cheapest_23h, features.below_dearest_23h, features.storing_gain_23h = _against(history, buy, buys)
+    refill = buys.min() / history.round_trip + history.wear
+    features.using_gain = scale * (buy - refill)
+    features.selling_gain = scale * (sell - refill)
+    features.sell_less_buy = scale * (sell - buy) / 4
+    features.below_best_sale = scale * (sells.max() - sell)
+    features.above_worst_sale_6h = scale * (sell - sells[:6].min())
+    features.above_worst_sale_12h = scale * (sell - sells[:12].min())
+    features.surplus_gain = scale * (history.round_trip * (buys.max() - history.wear) - sell) / 4
+
+    before_use = before_refill = True
+    for later in buys:
+        before_use &= history.round_trip * (later - history.wear) <= buy
+        before_refill &= later >= 0.9 * buy
+        features.cheaper_hours_before_use += (before_use and later < buy - 1e-12) / 4
+        features.hours_before_use += before_use / 4
+        features.dearer_hours_before_refill += (before_refill and later > buy + 1e-12) / 4
+
+
+def _recent(history: History, values: np.ndarray, row: int, hours: float) -> float:
+    return np.nanmean(values[row + 1 - max(round(hours * history.per_day / 24), 1) : row + 1])
+
+
+def _expected(history: History, buy: float, ahead: np.ndarray, hours: int) -> tuple[float, float]:
+    """The surplus in so many hours, and the load in those of them that are worth storing for."""
+    surplus_kwh = dear_kwh = 0.0
+    for hour in range(hours):
+        surplus_kwh += max(-ahead[2, hour], 0.0)
+        dear_kwh += max(ahead[2, hour], 0.0) * (history.round_trip * (ahead[0, hour] - history.wear) > buy)
+    return surplus_kwh / 2, dear_kwh / 4
+
+
+def _load_features(history: History, row: int, ahead: np.ndarray, features: Any) -> None:
+    steps = history.steps
+    step = steps[row]
+    step.lasting_error_kw = _recent(history, steps["error_kw"], row, 1.5)
+    features.load = step.plain_kw / 2
+    features.error = step.error_kw
+    features.error_90min = step.lasting_error_kw
+    features.error_8h = _recent(history, steps["error_kw"], row, 8.0)
+    features.change = step.plain_kw - steps[row - 1].plain_kw if step.jump_kw else 0.0
+    features.jumpiness_week = 4 * _recent(history, steps["jump_kw"], row, 7 * 24.0)
+    features.jumpiness_3h = 4 * _recent(history, steps["jump_kw"], row, 3.0)
+    features.surplus_6h, features.dear_load_6h = _expected(history, step.buy, ahead, 6)
+    features.surplus_14h, features.dear_load_14h = _expected(history, step.buy, ahead, 14)
+    features.surplus_23h, features.dear_load_23h = _expected(history, step.buy, ahead, _HOURS_AHEAD)
+
+
+def _describe(history: History, source: Source, t: int, row: int) -> None:
+    """The part that only the episode's own steps need."""
+    steps = history.steps
+    _review(history, row, source.series[MIDNIGHT, t] == t)
+    ahead = _hours_ahead(history, row, row - t + int(source.series[source.meter.known, t]))
+    features = history.context[t, :LOAD_AT].view(PRICES)[0]
+    features.day_sin, features.day_cos = source.series[DAY_SIN, t], source.series[DAY_COS, t]
+    features.day_off = steps[row].day_off
+    features.day_off_tomorrow = steps[min(row + history.per_day, len(steps) - 1)].day_off
+    features.step_hours = max(24 / history.per_day, 0.25)
+    _price_features(history, steps[row], ahead, features)
+    _load_features(history, row, ahead, history.context[t, LOAD_AT:].view(LOAD)[0])
+    _note_trades(history, row, ahead)
+
+
+def take_in(history: History, source: Source, first: int, stop: int, first_row: int) -> None:
+    """Work out the source's steps from `first` up to `stop`, which are the history's rows from `first_row` on."""
+    steps, per_day = history.steps, history.per_day
+    for t in range(first, stop):
+        row = first_row + t - first
+        step = steps[row]
+        _measure(source, t, step)
+        if np.isnan(step.plain_kw):
+            continue
+        # After a gap in the data, the whole of the next day has yet to be foreseen.
+        follows_gap = row == 0 or np.isnan(steps[row - 1].plain_kw)
+        if follows_gap:
+            _foresee(history, row, step)
+        step.error_kw = step.plain_kw - step.expected_kw
+        step.missed_kw = abs(step.error_kw)
+        step.jump_kw = 0.0 if follows_gap else abs(step.plain_kw - steps[row - 1].plain_kw)
+        for later in range(row + (1 if follows_gap else per_day), min(row + per_day + 1, len(steps))):
+            _foresee(history, later, step)
+        if row >= PAST_DAYS * per_day:
+            _describe(history, source, t, row)

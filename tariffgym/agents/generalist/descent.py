@@ -1,4 +1,4 @@
-"""Gradient descent on problems that are drawn one after another."""
+"""Gradient descent on samples that are drawn one after another."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,15 +7,16 @@ import numpy as np
 
 from tariffgym.agents.generalist.gradient import gradient
 from tariffgym.agents.generalist.network import Network
-from tariffgym.agents.generalist.problem import Problem
-from tariffgym.agents.generalist.rollout import play
+from tariffgym.agents.generalist.problem import Sample, cut, cuts, varied
+
+Draw = Callable[[np.random.Generator], Sample]
 
 
 @dataclass(frozen=True)
 class Schedule:
     """The learning `rate` falls to almost nothing, and peaks harden from the first `softness` to the last.
 
-    One problem's gradient is cut to `most_times_usual` the usual size. A missed peak gives a huge gradient. A low limit
+    One sample's gradient is cut to `most_times_usual` the usual size. A missed peak gives a huge gradient. A low limit
     keeps training at a high rate stable, but leaves a reckless policy, so the last updates need a high one.
     """
 
@@ -26,24 +27,26 @@ class Schedule:
     most_times_usual: float = 20
 
 
-def _flat(network: Network) -> np.ndarray:
-    return np.concatenate([array.ravel() for array in network])
+def any_days(stretches: list[Sample], days: int, factor: float) -> Draw:
+    """Draws that many days of any stretch, from any midnight, `varied` by that factor."""
+    choices = [(stretch, spans) for stretch in stretches if (spans := cuts(stretch, days))]
+
+    def draw(rng: np.random.Generator) -> Sample:
+        stretch, spans = choices[rng.integers(len(choices))]
+        return varied(rng, cut(stretch, *spans[rng.integers(len(spans))]), factor)
+
+    return draw
 
 
 def _shaped(flat: np.ndarray, like: Network) -> Network:
-    parts = np.split(flat, np.cumsum([array.size for array in like])[:-1])
-    return Network(*(part.reshape(array.shape) for part, array in zip(parts, like, strict=True)))
+    parts = np.split(flat, np.cumsum([array.size for array in like.arrays])[:-1])
+    shaped = (part.reshape(array.shape) for part, array in zip(parts, like.arrays, strict=True))
+    return Network._make([*shaped, like.checks_trades])
 
 
-def descend(
-    network: Network,
-    draw: Callable[[np.random.Generator], Problem],
-    schedule: Schedule,
-    rng: np.random.Generator,
-    progress: Callable[[int], None] = lambda done: None,
-) -> Network:
-    """Adam. An observation whose weights are all zero stays unseen."""
-    weights = _flat(network)
+def descend(network: Network, draw: Draw, schedule: Schedule, rng: np.random.Generator) -> Network:
+    """Adam. A feature whose weights are all zero stays unseen."""
+    weights = np.concatenate([array.ravel() for array in network.arrays])
     unseen = ~network.first.any(axis=1)
     mean = np.zeros_like(weights)
     square = np.zeros_like(weights)
@@ -51,10 +54,7 @@ def descend(
     for done in range(1, schedule.updates + 1):
         share = (done - 1) / schedule.updates
         softness = schedule.softness[0] ** (1 - share) * schedule.softness[1] ** share
-        gradients = []
-        for _ in range(schedule.batch):
-            problem = draw(rng)
-            gradients.append(_flat(gradient(problem, network, play(problem, network), softness)))
+        gradients = [gradient(draw(rng), network, softness) for _ in range(schedule.batch)]
         sizes = np.linalg.norm(gradients, axis=1) + 1e-12
         usual_size += (sizes.mean() - usual_size) * max(1 / done, 0.02)
         step = np.minimum(1, schedule.most_times_usual * usual_size / sizes) @ np.array(gradients) / schedule.batch
@@ -66,5 +66,4 @@ def descend(
         weights = (weights - change).astype(np.float32)
         network = _shaped(weights, network)
         network.first[unseen] = 0
-        progress(done)
     return network

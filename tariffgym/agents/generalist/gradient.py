@@ -1,89 +1,101 @@
-"""The cost of a rollout, and its gradient in the network's weights.
+"""The gradient of a rollout's cost in the network's weights.
 
-The gradient runs back through the bill, the paid peaks and the stores' physics, but not through what the network
-observes. That drops the policy's reaction to its own past actions, whose mean effect is zero at an optimum (this is
-the stochastic maximum principle), and lets the network's part be done for all steps at once.
+It runs back through the bill, the paid peaks and the stores' physics, but not through what the network observes. That
+drops the policy's reaction to its own past actions, whose mean effect is zero at an optimum (this is the stochastic
+maximum principle), and lets the network's part be done for all steps at once. In this file, `x_gradient` is the
+derivative of the cost in x.
 """
 
 import numpy as np
 
-from tariffgym.agents.generalist.network import BUYING, SELLING, Network, backwards
-from tariffgym.agents.generalist.observing import NONE, marginal_price
-from tariffgym.agents.generalist.problem import BUY, SELL, Problem
-from tariffgym.agents.generalist.rollout import Tape, step_above
-from tariffgym.agents.generalist.sharing import STEADY, cost_per_kw, kwh_per_kw
-from tariffgym.agents.generalist.worth import worth_of
+from tariffgym.agents.generalist.network import BUYING, SELLING, Network, backward
+from tariffgym.agents.generalist.problem import BILL_FLOOR, ENERGY_FLOOR, HAIR_KW, NONE, Problem, Sample, marginal_price
+from tariffgym.agents.generalist.rollout import Rollout, play
+from tariffgym.agents.generalist.sharing import STEADY, between, cost_per_kw, kwh_per_kw
 from tariffgym.simulation.simulator import compiled
-from tariffgym.tariffs.tiers import cost_in_tiers
+
+_SHAVED_SHARE = 0.4
+"""What stores usually take off a peak, as a share of the problem's unit of power."""
+_LEAST_DAILY_SAVING = 0.06
+"""For a kW, as a share of the price of a kWh. It keeps a problem with nothing to win from outweighing the rest."""
 
 
-def _bill(problem: Problem, grid_kw: np.ndarray, softness_kw: float, by_grid: np.ndarray) -> float:
-    """Returns the bill, and writes its gradient. For that, a peak is a soft maximum, to which near peaks add too."""
-    cost = 0.0
-    for t, power_kw in enumerate(grid_kw):
-        price = problem.series[BUY if power_kw > 0 else SELL, t]
-        cost += problem.dt * price * max(power_kw, -problem.export_limit_kw)
-        by_grid[t] = problem.dt * price * (power_kw > -problem.export_limit_kw)
-        if power_kw > problem.import_limit_kw + 1e-9:
-            cost += problem.dt * problem.limit_price * (power_kw - problem.import_limit_kw)
-            by_grid[t] += problem.dt * problem.limit_price
-    for period in problem.periods:
-        metered = np.flatnonzero(problem.metering[period.charge, period.start : period.stop]) + period.start
+def _grid_gradient(problem: Problem, rollout: Rollout, softness_kw: float) -> np.ndarray:
+    """By step. A peak is taken as a soft maximum, to which near peaks add too."""
+    bill_counts = rollout.state.floors[BILL_FLOOR].margin > 0
+    energy_counts = bill_counts and rollout.state.floors[ENERGY_FLOOR].margin > 0
+    outcomes = rollout.outcomes
+    gradient = np.zeros(len(outcomes))
+    for t, outcome in enumerate(outcomes):
+        is_beyond = outcome.grid_kw > problem.steps[t].import_limit_kw + HAIR_KW
+        gradient[t] = problem.dt * (energy_counts * outcome.price + is_beyond * problem.limit_price)
+    for period in problem.periods[: len(problem.periods) * bill_counts]:
+        metered = np.flatnonzero(problem.windows["metering"][period.start : period.stop, period.charge]) + period.start
         peak_kw = period.floor_kw
         for t in metered:
-            peak_kw = max(peak_kw, grid_kw[t])
-        cost += cost_in_tiers(period, step_above(period, peak_kw))
-        weights = np.exp((grid_kw[metered] - peak_kw) / softness_kw)
+            peak_kw = max(peak_kw, outcomes[t].grid_kw)
+        weights = np.exp((outcomes["grid_kw"][metered] - peak_kw) / softness_kw)
         total = weights.sum() + np.exp((period.floor_kw - peak_kw) / softness_kw)
         price = marginal_price(period, peak_kw + softness_kw * np.log(total))
         for number, t in enumerate(metered):
-            by_grid[t] += price * weights[number] / total
-    return cost
+            gradient[t] += price * weights[number] / total
+    return gradient
 
 
-def _back_in_time(problem: Problem, tape: Tape, by_grid: np.ndarray, by_output: np.ndarray) -> None:
-    """From the gradient in each step's grid power to that in the network's outputs."""
-    by_energy = np.zeros(len(problem.stores))
-    by_power = np.zeros(len(tape.power_kw))
-    for t in range(len(by_grid) - 1, -1, -1):
-        slots = range(tape.first_slot[t], tape.first_slot[t + 1])
-        anchor = tape.anchor[t]
-        by_share = width_kw = 0.0
+def _back_in_time(problem: Problem, rollout: Rollout, softness_kw: float) -> np.ndarray:
+    """The gradient by step and output."""
+    stores, dt = rollout.state.stores, problem.dt
+    grid_gradient = _grid_gradient(problem, rollout, softness_kw)
+    output_gradient = np.zeros((len(grid_gradient), SELLING + 1))
+    energy_gradient = np.zeros(len(stores))
+    power_gradient = np.zeros(len(stores))
+    for t in range(len(grid_gradient) - 1, -1, -1):
+        outcome = rollout.outcomes[t]
+        slots = rollout.slots[outcome.first_slot : outcome.stop_slot]
+        share_gradient = width_kw = 0.0
         for slot in slots:
-            store = problem.stores[tape.store[slot]]
-            by_power[slot] = by_grid[t] + cost_per_kw(store, tape.power_kw[slot], problem.dt)
-            by_power[slot] += by_energy[tape.store[slot]] * kwh_per_kw(store, tape.power_kw[slot], problem.dt)
-            own_width_kw = tape.anchors_kw[slot, anchor + 1] - tape.anchors_kw[slot, anchor]
-            by_share += by_power[slot] * own_width_kw
+            store = stores[slot.store]
+            power_gradient[slot.store] = grid_gradient[t] + cost_per_kw(store, slot.power_kw, dt)
+            power_gradient[slot.store] += energy_gradient[slot.store] * kwh_per_kw(store, slot.power_kw, dt)
+            own_width_kw = slot.anchors_kw[outcome.anchor + 1] - slot.anchors_kw[outcome.anchor]
+            share_gradient += power_gradient[slot.store] * own_width_kw
             width_kw += own_width_kw
 
-        by_total = by_share / width_kw if tape.free[t] else 0.0
-        if tape.output[t] != NONE:
-            by_output[t, tape.output[t]] = by_total * problem.unit_kw
-        if tape.echoed[t] != NONE:
-            by_grid[tape.echoed[t]] += by_total
-        from_steady = tape.output[t] == BUYING or tape.output[t] == SELLING
+        total_gradient = share_gradient / width_kw if outcome.is_free else 0.0
+        if outcome.output != NONE:
+            output_gradient[t, outcome.output] = total_gradient * problem.unit_kw
+        if outcome.peak_step != NONE:
+            grid_gradient[outcome.peak_step] += total_gradient
+        steady_gradient = total_gradient * (outcome.output == BUYING or outcome.output == SELLING)
         for slot in slots:
-            slopes = tape.slopes[slot]
-            slope = slopes[anchor] + tape.share[t] * (slopes[anchor + 1] - slopes[anchor])
-            by_energy[tape.store[slot]] *= problem.stores[tape.store[slot]].retention
-            by_energy[tape.store[slot]] += (by_power[slot] - by_total) * slope + from_steady * by_total * slopes[STEADY]
+            slope = between(slot.slopes, outcome.anchor, outcome.share)
+            energy_gradient[slot.store] *= stores[slot.store].retention
+            energy_gradient[slot.store] += (power_gradient[slot.store] - total_gradient) * slope
+            energy_gradient[slot.store] += steady_gradient * slot.slopes[STEADY]
+    return output_gradient
 
 
-def cost_of(problem: Problem, tape: Tape) -> float:
-    """What the policy's choices come to on the stand-in. Scores come from the simulator instead."""
-    return compiled(_bill)(problem, tape.grid_kw, problem.unit_kw, np.zeros(problem.steps)) + tape.own_cost.sum()
-
-
-def output_gradient(problem: Problem, tape: Tape, softness: float) -> np.ndarray:
+def output_gradient(problem: Problem, rollout: Rollout, softness: float) -> np.ndarray:
     """By step and output. `softness` is that of the peaks, in the problem's unit."""
-    by_grid = np.zeros(problem.steps)
-    by_output = np.zeros(tape.layers.outputs.shape)
-    compiled(_bill)(problem, tape.grid_kw, softness * problem.unit_kw, by_grid)
-    compiled(_back_in_time)(problem, tape, by_grid, by_output)
-    return by_output
+    return compiled(_back_in_time)(problem, rollout, softness * problem.unit_kw)
 
 
-def gradient(problem: Problem, network: Network, tape: Tape, softness: float) -> Network:
-    """In the weights, of the cost as a share of `worth_of`."""
-    return backwards(network, tape.layers, output_gradient(problem, tape, softness) / worth_of(problem))
+def possible_saving(sample: Sample) -> float:
+    """Roughly. It ignores the sample's own peaks: a weight that followed them would make high ones count less."""
+    problem = sample.problem
+    per_day = round(24 / problem.dt)
+    steps = problem.steps[: max(len(problem.steps) // per_day, 1) * per_day]
+    load_kw, buy, sell = (steps[name].reshape(max(len(steps) // per_day, 1), -1) for name in ("load_kw", "buy", "sell"))
+    batteries = sample.stays.stores[~sample.stays.stores["is_car"]]
+    round_trip = batteries["efficiency"].mean() ** 2 if len(batteries) else 1.0
+    wear = (batteries["wear_in"] + batteries["wear_out"]).mean() if len(batteries) else 0.0
+    spreads = round_trip * (buy.max(axis=1) - wear) - np.where(load_kw < 0, sell.clip(0), buy).min(axis=1)
+    on_energy = spreads.clip(0).sum() + _LEAST_DAILY_SAVING * len(spreads) * problem.price_scale
+    return problem.unit_kw * (on_energy + _SHAVED_SHARE * problem.periods["prices"].max(axis=1).sum())
+
+
+def gradient(sample: Sample, network: Network, softness: float) -> np.ndarray:
+    """In the network's arrays, end to end. Like a score, the cost is taken as a share of the possible saving."""
+    rollout = play(sample, network)
+    by_output = output_gradient(sample.problem, rollout, softness) / possible_saving(sample)
+    return backward(network, rollout.activations, by_output)

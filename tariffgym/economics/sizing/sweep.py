@@ -3,16 +3,14 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from tariffgym.agents.generalist.agent import Generalist
 from tariffgym.data.clock import local_midnight
-from tariffgym.devices.storage import Storage
 from tariffgym.economics.sizing.equipment import Equipment
 from tariffgym.economics.sizing.terms import Terms
 from tariffgym.economics.sizing.year import Year, last_year, year_notes
 from tariffgym.errors import InputError
 from tariffgym.evaluation.fingerprints import versions
 from tariffgym.evaluation.grid import Block, Grid, Runner
-from tariffgym.evaluation.registry import controller_of, find_agent
+from tariffgym.evaluation.registry import find_agent
 from tariffgym.evaluation.scores import Row
 from tariffgym.optimisation.certificate import OPTIMAL
 from tariffgym.scenarios.scenario import Scenario
@@ -29,14 +27,7 @@ class SweepError(RuntimeError):
 
 def _agent_without(scenario: Scenario, agent: str) -> str:
     """Who plays the site without the investment: the same agent, unless that leaves it nothing to steer."""
-    devices = [device for site in scenario.sites.values() for device in site.devices().values()]
-    if not devices:
-        return "uncontrolled"
-    if isinstance(controller_of(find_agent(agent)), Generalist) and not any(
-        isinstance(device, Storage) for device in devices
-    ):
-        return "rule"
-    return agent
+    return agent if any(site.devices() for site in scenario.sites.values()) else "uncontrolled"
 
 
 def _label(equipment: Equipment, size: float) -> str:

@@ -1,1 +1,0 @@
-"""What an online agent believes about the future."""
