@@ -18,7 +18,11 @@ SCENARIO = tg.Scenario(
     step="15min",
     tariffs={"grid": {"charges": [{"kind": "energy", "price": 0.2}, {"kind": "demand", "price": 12.0}]}},
     sites={
-        "home": {"tariff": "grid", "load": {"generator": "household", "type": "HH4"}, "battery": {"capacity_kwh": 5, "charge_kw": 3}}
+        "home": {
+            "tariff": "grid",
+            "load": {"generator": "household", "type": "HH4"},
+            "battery": {"capacity_kwh": 5, "charge_kw": 3},
+        }
     },
 )
 READINGS: dict[str, Callable[[tg.View], Any]] = {

@@ -1,4 +1,9 @@
-"""Plant one fault at a time in a copy of the package, and check that the promise it breaks is seen to fail."""
+"""Plant one fault at a time in a copy of the package, and check that the promise it breaks is seen to fail.
+
+    python benchmarks/planted_faults.py [WORD ...]
+
+With words, only the faults whose description has one of them are planted.
+"""
 
 import os
 import shutil
@@ -8,8 +13,10 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-PROMISES = ("tests/test_promises.py", "tests/test_earned.py")
-# (what is wrong, file, right text, wrong text, the test that must fail)
+PROMISES = ("tests/test_promises.py", "tests/test_earned.py", "tests/control/test_no_future.py")
+# A view holds no future, so an agent can look at it only if the journal keeps the whole episode.
+LEAK = ("control/journal.py", "self.frame = whole.frame", "self.frame, self.whole = whole.frame, whole")
+# (what is wrong, file, right text, wrong text, the test that must fail, and any further edits that the fault needs)
 FAULTS = [
     (
         "1: the reward bills ten times the contract",
@@ -40,6 +47,13 @@ FAULTS = [
         "nothing_beats_its_bound",
     ),
     (
+        "3: the solver's bound is above its own schedule's cost",
+        "baselines/optimum.py",
+        "    cost, bound = _cost_and_bound(plan)",
+        "    cost, bound = _cost_and_bound(plan._replace(bound=plan.cost + 0.001 * abs(plan.cost)))",
+        "nothing_beats_its_bound",
+    ),
+    (
         "4: the load forecast is the load",
         "core/inputs/profiles.py",
         "return Sample(now, like_days(",
@@ -47,11 +61,33 @@ FAULTS = [
         "test_observations_do_not_peek",
     ),
     (
-        "4: agents see prices and loads a step early",
-        "agents/forecast/belief.py",
-        "known = min(t + 1 if source.known is None else source.known[t], stop)\n            paths",
-        "known = min(t + 2 if source.known is None else source.known[t], stop)\n            paths",
+        "4: the journal is told of loads a step early",
+        "control/journal.py",
+        "self._t + 1 : t + 1] = true[self._uncertain, self._t + 1 : t + 1]",
+        "self._t + 1 : t + 2] = true[self._uncertain, self._t + 1 : t + 2]",
+        "test_a_view_is_the_same_whatever_comes_later",
+    ),
+    (
+        "4: the forecaster mixes in the true future",
+        "forecasting/forecaster.py",
+        "return np.hstack([published, ahead])[:, :steps]",
+        "return (np.hstack([published, ahead])[:, :steps] + journal.whole.values(source.name)[t + 1 :][:steps]) / 2",
         "test_online_agents_do_not_peek and mpc",
+        LEAK,
+    ),
+    (
+        "4: the forecaster is fitted on test dates too",
+        "evaluation/controlled.py",
+        "end = windows[-1][1]",
+        "end = episodes.scenario.end",
+        "test_online_agents_do_not_peek and mpc",
+    ),
+    (
+        "4: the rule is tuned on test dates",
+        "simulation/episodes.py",
+        'drawn.append(self.draw(seed, "train"))',
+        'drawn.append(self.draw(seed, "test"))',
+        "test_online_agents_do_not_peek and rule",
     ),
     (
         "5: a car's promise is remembered a step late",
@@ -98,16 +134,20 @@ FAULTS = [
 ]
 
 
-def caught(file: str, right: str, wrong: str, test: str) -> bool:
+def plant(package: Path, file: str, right: str, wrong: str) -> None:
+    text = (package / file).read_text(encoding="utf-8")
+    if text.count(right) != 1:
+        raise SystemExit(f"{file} no longer holds {right!r} exactly once; update FAULTS")
+    (package / file).write_text(text.replace(right, wrong), encoding="utf-8")
+
+
+def caught(file: str, right: str, wrong: str, test: str, *further: tuple[str, str, str]) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         for part in ("tariffgym", "tests"):
             shutil.copytree(ROOT / part, Path(folder, part))
         shutil.copy(ROOT / "pyproject.toml", folder)
-        path = Path(folder, "tariffgym", file)
-        text = path.read_text(encoding="utf-8")
-        if text.count(right) != 1:
-            raise SystemExit(f"{file} no longer holds {right!r} exactly once; update FAULTS")
-        path.write_text(text.replace(right, wrong), encoding="utf-8")
+        for edit in ((file, right, wrong), *further):
+            plant(Path(folder, "tariffgym"), *edit)
         command = [sys.executable, "-m", "pytest", "-x", "-q", "--tb=line", *PROMISES, "-k", test]
         run = subprocess.run(
             command, cwd=folder, env=os.environ | {"PYTHONPATH": folder}, capture_output=True, text=True, check=False
@@ -117,7 +157,8 @@ def caught(file: str, right: str, wrong: str, test: str) -> bool:
 
 if __name__ == "__main__":
     missed = 0
-    for fault, *how in FAULTS:
+    words = sys.argv[1:] or [""]
+    for fault, *how in (each for each in FAULTS if any(word in each[0] for word in words)):
         missed += not (seen := caught(*how))
         print(f"{'caught' if seen else 'MISSED'}  promise {fault}", flush=True)
     sys.exit(missed)

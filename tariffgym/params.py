@@ -4,8 +4,8 @@ import difflib
 import re
 from collections.abc import Iterable
 from datetime import time
-from pathlib import Path
 from numbers import Integral
+from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
 

@@ -1,16 +1,24 @@
 """Promises 1 to 5, over random scenarios. benchmarks/planted_faults.py shows that each of these tests can fail."""
 
+import zlib
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import tariffgym as tg
+from tariffgym.baselines import optimum
+from tariffgym.control import loop
+from tariffgym.control.command import Command
 from tariffgym.core.state.accounts import BILL_ACCOUNTS
 from tariffgym.devices.appliance import PROGRAMMES
 from tariffgym.devices.storage import Storage
-from tariffgym.evaluation.registry import BUILT_IN
+from tariffgym.evaluation.registry import BUILT_IN, find_agent
+from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import replay
-from tests.scenarios import make, over_scenarios, play
+from tests.futures import two_futures, with_training_dates
+from tests.scenarios import DATES, make, over_scenarios, play, random_fields
 
 
 def close(value, expected):
@@ -59,16 +67,19 @@ def test_the_reward_is_the_money(fields):
 def test_the_optimum_replays_and_nothing_beats_its_bound(fields):
     env = make(fields)
     env.reset(seed=2)
-    best = tg.solve(env, gap=1e-3, time_limit=3)
+    with mock.patch.object(optimum, "_cost_and_bound", wraps=optimum._cost_and_bound) as clamp:
+        best = tg.solve(env, gap=1e-3, time_limit=3)
     assert all(action in env.action_space for action in best.actions)
     assert close(-play(env, best.actions)[0].sum(), best.cost)
     # The cost comes from the simulator and the bound from the solver, so they meet only if both model the same thing.
-    assert best.bound <= best.cost
+    # `solve` never reports a bound above the cost, so the solver's figure is taken before that.
+    (solved,) = clamp.call_args.args
+    assert solved.bound <= solved.cost or close(solved.cost, solved.bound)
     assert best.status == "time limit" or (best.status == "optimal" and best.gap_of_saving <= 1.1e-3)
 
     episode, rng = env.unwrapped._episode, np.random.default_rng(0)
     rivals = [
-        BUILT_IN[name].prepare(env.unwrapped._task.episodes)(episode).inputs
+        find_agent(name).prepare(env.unwrapped._task.episodes)(episode).inputs
         for name in ("uncontrolled", "steady", "rule", "pso-plain")
     ]
     # Near the optimum is where a bound that is slightly too high would show.
@@ -78,29 +89,6 @@ def test_the_optimum_replays_and_nothing_beats_its_bound(fields):
     for actions in rivals:
         cost = replay(episode.snapshot, actions).cost[0]
         assert cost >= best.bound or close(cost, best.bound)
-
-
-def _changed_after(value, last, prices_from, key=None):
-    """The same fields with other data after the step stamped `last`, and other prices from `prices_from` on."""
-    if isinstance(value, pd.Series):
-        later = value.index >= prices_from if key == "price" else value.index > last
-        return value.mask(later, 1 - value if key == "occupancy" else 3 * value[::-1].to_numpy() + 0.2)
-    if isinstance(value, pd.DataFrame):
-        later = value["arrival"] > last
-        return value.assign(soc_arrival=value["soc_arrival"].mask(later, 0.21)).drop(value.index[later][::2])
-    if isinstance(value, dict):
-        return {name: _changed_after(item, last, prices_from, name) for name, item in value.items()}
-    return [_changed_after(item, last, prices_from) for item in value] if isinstance(value, list) else value
-
-
-def two_futures(fields, hour):
-    """Two scenarios that agree up to a step of the first day, and the number of that step."""
-    midnight = pd.Timestamp(fields["start"], tz=fields["timezone"])
-    last = midnight + pd.Timedelta(hours=hour)
-    published = pd.Timestamp(
-        pd.Timestamp(fields["start"]) + pd.Timedelta(days=1 + (last.hour >= 13)), tz=fields["timezone"]
-    )
-    return fields, _changed_after(fields, last, published), int((last - midnight) / pd.Timedelta(fields["step"]))
 
 
 @over_scenarios(25)
@@ -120,12 +108,27 @@ def test_observations_do_not_peek(fields):
         assert not np.array_equal(seen[0][0][-1], seen[1][0][-1]), "the next step's load should differ"
 
 
-ONLINE = [name for name, agent in BUILT_IN.items() if not agent.sees_future and name != "ppo"]
+ONLINE = [name for name in BUILT_IN if not find_agent(name).sees_future and name != "ppo"]
 OTHER_PLANNERS = ["mpc-persistence", "mpc-distributed", "pso"]
+GENERALISTS = ["generalist", "generalist-tuned"]
+# The parts under which the generalist steers the stores itself, and does not leave them to `rule`.
+GENERALISTS_SITES = [
+    random_fields(number, DATES[number], step, devices, kinds, scheme)
+    for number, (step, devices, kinds, scheme) in enumerate(
+        [
+            ("1h", ["battery"], ["demand"], "one site"),
+            ("30min", ["battery", "pv"], ["spot", "export"], "independent"),
+            ("1h", ["fleet", "battery"], ["timed demand", "time of use"], "pool"),
+            ("1h", ["commuters", "battery", "connection"], ["capacity_steps", "spot"], "one site"),
+            ("1h", ["battery", "water_heater"], ["ratchet", "time of use", "tax"], "one site"),
+            ("1h", ["fleet", "pv", "battery"], ["spot", "maximeter"], "billed members"),
+        ]
+    )
+]
 
 
-@pytest.mark.parametrize("name", [name for name in ONLINE if name not in OTHER_PLANNERS])
-@over_scenarios(3)
+@pytest.mark.parametrize("name", [name for name in ONLINE if name not in OTHER_PLANNERS + GENERALISTS])
+@over_scenarios(3, parts=slice(None, None, -1))  # In this order the largest run last, so a fault is seen early.
 def test_online_agents_do_not_peek(name, fields):
     assert_no_peeking(name, fields)
 
@@ -137,13 +140,49 @@ def test_other_planners_do_not_peek(name, fields):
     assert_no_peeking(name, fields)
 
 
-def assert_no_peeking(name, fields):
-    *futures, last = two_futures(fields, 10)
-    actions = []
-    for future in futures:
-        episodes = make(future).unwrapped._task.episodes
-        actions.append(BUILT_IN[name].prepare(episodes)(episodes.draw(4, "test")).inputs[: last + 1])
-    assert np.array_equal(*actions)
+@over_scenarios(3)
+def test_the_generalist_does_not_peek_on_any_site(fields):
+    assert_no_peeking("generalist", fields)
+
+
+@pytest.mark.filterwarnings("error:.*all follows rule")
+@pytest.mark.parametrize(
+    ("name", "number"), [*(("generalist", number) for number in range(6)), ("generalist-tuned", 2)]
+)
+def test_the_generalist_does_not_peek_where_it_steers(name, number, tmp_path, monkeypatch):
+    monkeypatch.setenv("TARIFFGYM_CACHE", str(tmp_path))
+    fields = GENERALISTS_SITES[number]
+    assert_no_peeking(name, fields, cuts=1 if name == "generalist-tuned" else 3)
+    own = played(name, with_training_dates(fields))
+    assert not np.array_equal(own.inputs, played("rule", with_training_dates(fields)).inputs)
+    assert name == "generalist" or "too few" not in own.notes["tuning"]
+
+
+def played(name, fields, last=np.inf):
+    """To save time, the agent is not asked again after step `last`. It is not told so."""
+    episodes = make(fields).unwrapped._task.episodes
+    assert episodes.training(1), "fitting and tuning must have dates to work on"
+    player, decide = find_agent(name).prepare(episodes), loop.decide
+
+    def until_last(controller, view, by_meter):
+        rest = Command(modes.UNCONTROLLED, np.zeros((1, 0)), view._state.steps)
+        return decide(controller, view, by_meter) if view._state.t <= last else rest
+
+    with mock.patch.object(loop, "decide", until_last):
+        return player(episodes.draw(4, "test"))
+
+
+def assert_no_peeking(name, fields, cuts=1):
+    """The agent is fitted and played anew for each future. Where they part differs with the scenario and the agent."""
+    rng = np.random.default_rng(zlib.crc32(name.encode() + fields["sites"]["a"]["load"].to_numpy().tobytes()))
+    step_hours = pd.Timedelta(fields["step"]) / pd.Timedelta(hours=1)
+    fields = with_training_dates(fields)
+    # The two days have 47 hours at least.
+    lasts = rng.choice(round(47 / step_hours) - 1, cuts, replace=False)
+    own = played(name, fields, lasts.max())
+    for last in lasts:
+        _, other, _ = two_futures(fields, last * step_hours)
+        assert np.array_equal(own.inputs[: last + 1], played(name, other, last).inputs[: last + 1])
 
 
 def _check_cars(site, fleet, episode, trace, info):

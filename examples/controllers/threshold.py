@@ -30,9 +30,11 @@ class Threshold(tg.Controller):
         else:
             prices = view.prices(24)["price"]
             cheap, dear = prices.quantile([self.price_share, 1 - self.price_share])
+            # What a kWh that is bought now earns later, after losses and wear.
+            earned = (dear - batteries["wear_out"].max()) * batteries["efficiency"].min() ** 2
             if prices.iloc[0] >= dear:
                 wanted_kw = -net_kw
-            elif prices.iloc[0] <= cheap:
+            elif prices.iloc[0] <= min(cheap, earned):
                 wanted_kw = batteries["most_kw"].sum()
             else:
                 wanted_kw = 0.0

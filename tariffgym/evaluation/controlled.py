@@ -70,7 +70,7 @@ def recording_of(episodes: Episodes, episode: Episode, days: int) -> loop.Record
     if days:
         stretch = _stretch(episodes, start - timedelta(days=days), start, (_HISTORY_STREAM, start.toordinal()))
         before = DaysBefore(stretch, range(stretch.snapshot.steps))
-    return loop.Recording(stretch_of(episode), before, episode.site, episode.seed)
+    return loop.Recording(stretch_of(episode), before, episodes.site, episode.seed)
 
 
 def past_of(episodes: Episodes, controller: Controller, control: str) -> Past:

@@ -1,5 +1,7 @@
 """A user's agents on tasks of several sites, on invented data."""
 
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -85,3 +87,20 @@ def test_a_step_at_an_unseen_site_is_one_on_test_dates():
     env.step(np.zeros(env.action_space.shape))
     with pytest.warns(UserWarning, match="1 step.* on test dates"):
         tg.evaluate(env, "uncontrolled", 1)
+
+
+def test_one_controller_class_plays_every_task_in_processes_and_on_a_cluster():
+    distributed = pytest.importorskip("distributed")
+    mine = {"mine": f"{Path(__file__).with_name('trickle.py')}:Trickle"}
+
+    def costs(**where):
+        days = {"episodes": 1, "split": "train", "episode": "day", "cache": False}
+        played = [tg.benchmark(name, mine, **days, **where) for name in TASKS]
+        assert not any(each.failures or each.overall["mine"]["sees_future"] for each in played)
+        return [each.overall["mine"]["cost"] for each in played]
+
+    in_processes = costs(jobs=2)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
+        assert costs(scheduler=cluster.scheduler_address) == in_processes
+    assert len(in_processes) == 7 and np.isfinite(in_processes).all()
