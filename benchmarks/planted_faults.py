@@ -76,6 +76,19 @@ FAULTS = [
         LEAK,
     ),
     (
+        "4: the generalist makes room for the next step's load",
+        "agents/generalist/agent.py",
+        "self._roots.index(root)] = grid_kw",
+        'self._roots.index(root)] = grid_kw - self._true[now.meters["net"][root], (now.t + 1) % now.steps] / 10',
+        "test_the_generalist_does_not_peek_where_it_steers",
+        LEAK,
+        (
+            "agents/generalist/agent.py",
+            "self._roots = view._state.roots.tolist()",
+            "self._roots, self._true = view._state.roots.tolist(), view._journal.whole.snapshot.series",
+        ),
+    ),
+    (
         "4: the forecaster is fitted on test dates too",
         "evaluation/controlled.py",
         "end = windows[-1][1]",

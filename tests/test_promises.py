@@ -111,7 +111,7 @@ def test_observations_do_not_peek(fields):
 ONLINE = [name for name in BUILT_IN if not find_agent(name).sees_future and name != "ppo"]
 OTHER_PLANNERS = ["mpc-persistence", "mpc-distributed", "pso"]
 GENERALISTS = ["generalist", "generalist-tuned"]
-# The parts under which the generalist steers the stores itself, and does not leave them to `rule`.
+# Sites at which the generalist has a model of every unit, and so steers them all.
 GENERALISTS_SITES = [
     random_fields(number, DATES[number], step, devices, kinds, scheme)
     for number, (step, devices, kinds, scheme) in enumerate(
@@ -120,7 +120,7 @@ GENERALISTS_SITES = [
             ("30min", ["battery", "pv"], ["spot", "export"], "independent"),
             ("1h", ["fleet", "battery"], ["timed demand", "time of use"], "pool"),
             ("1h", ["commuters", "battery", "connection"], ["capacity_steps", "spot"], "one site"),
-            ("1h", ["battery", "water_heater"], ["ratchet", "time of use", "tax"], "one site"),
+            ("1h", ["battery"], ["ratchet", "time of use", "tax"], "one site"),
             ("1h", ["fleet", "pv", "battery"], ["spot", "maximeter"], "billed members"),
         ]
     )
@@ -145,7 +145,7 @@ def test_the_generalist_does_not_peek_on_any_site(fields):
     assert_no_peeking("generalist", fields)
 
 
-@pytest.mark.filterwarnings("error:.*all follows rule")
+@pytest.mark.filterwarnings("error:generalist leaves uncontrolled")
 @pytest.mark.parametrize(
     ("name", "number"), [*(("generalist", number) for number in range(6)), ("generalist-tuned", 2)]
 )
@@ -154,7 +154,7 @@ def test_the_generalist_does_not_peek_where_it_steers(name, number, tmp_path, mo
     fields = GENERALISTS_SITES[number]
     assert_no_peeking(name, fields, cuts=1 if name == "generalist-tuned" else 3)
     own = played(name, with_training_dates(fields))
-    assert not np.array_equal(own.inputs, played("rule", with_training_dates(fields)).inputs)
+    assert not np.array_equal(own.inputs, played("uncontrolled", with_training_dates(fields)).inputs)
     assert name == "generalist" or "too few" not in own.notes["tuning"]
 
 
