@@ -121,7 +121,7 @@ GENERALISTS_SITES = [
             ("1h", ["fleet", "battery"], ["timed demand", "time of use"], "pool"),
             ("1h", ["commuters", "battery", "connection"], ["capacity_steps", "spot"], "one site"),
             ("1h", ["battery"], ["ratchet", "time of use", "tax"], "one site"),
-            ("1h", ["fleet", "pv", "battery"], ["spot", "maximeter"], "billed members"),
+            ("1h", ["fleet", "pv", "battery"], ["spot", "maximeter"], "pool"),
         ]
     )
 ]
