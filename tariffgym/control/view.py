@@ -41,7 +41,7 @@ class View:
         ...             print(view.units.loc["office/pv", "kwp"], len(view.prices(2)))
         ...         return {}
         >>> result = tg.evaluate(gym.make("tariffgym/OfficeMicrogrid-v1", episode="day"), Look(), episodes=1)
-        20.0 8
+        20.0 2
     """
 
     def __init__(self, journal: Journal, state: Snapshot, observation: np.ndarray) -> None:
