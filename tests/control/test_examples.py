@@ -13,7 +13,7 @@ from tests.control.watching import BATTERY, FLAT, counting_site, seen_at, trace_
 from tests.scenarios import hourly, make, plain
 
 FOLDER = Path(cvxpy_mpc.__file__).parent
-EVENING = "16:00-22:00"
+EVENING = "16:00-21:00"
 TARIFFS = {
     "dynamic price": [{"kind": "energy", "price": {"generator": "spot", "mean": 0.25, "deviation": 0.1}}],
     "two demand charges": [
@@ -35,7 +35,7 @@ def test_an_example_is_short_and_uses_public_names_only(file):
 def test_the_program_in_cvxpy_does_as_well_as_the_products_own(tariff):
     load = {"generator": "building", "base_kw": 2.0, "peak_kw": 6.0, "noise_kw": 0.1}
     battery = {"capacity_kwh": 3.0, "charge_kw": 1.5, "wear_per_kwh": 0.01}
-    env = make(plain(TARIFFS[tariff], days=2, step="2h", load=load, battery=battery))
+    env = make(plain(TARIFFS[tariff], days=2, load=load, battery=battery))
     own, three_lines = (
         tg.evaluate(env, each, 1).score for each in (cvxpy_mpc.CvxpyMPC(MeanOfLastWeek()), ThreeLineMPC())
     )
