@@ -30,7 +30,8 @@ class DaysBefore(NamedTuple):
 def _uncertain_rows(episode: Stretch) -> np.ndarray:
     """The inputs, and every row that is worked out from them."""
     frame = episode.frame
-    rows = [each.row for each in frame.sources] + [each.row for each in frame.sums]
+    rows: list[int] = [each.row for each in frame.sources]
+    rows += [each.row for each in frame.sums]
     rows += [row for root in frame.roots.values() for row in root.derived_rows(prices=True)]
     return np.array(rows, int)
 

@@ -1,7 +1,7 @@
 """From the powers that a controller asks for to the inputs of the simulator."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from tariffgym.control.journal import Journal
 from tariffgym.errors import InputError
 from tariffgym.params import suggestion
 
-Powers = Mapping[str, float] | pd.Series
+Powers: TypeAlias = Mapping[str, float] | pd.Series
 """kW by unit."""
 
 

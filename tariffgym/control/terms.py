@@ -139,7 +139,7 @@ def limits_table(frame: Frame, now: Snapshot) -> pd.DataFrame:
     meters = now.meters
     limited = np.flatnonzero(np.minimum(meters["import_limit_kw"], meters["export_limit_kw"]) < np.inf)
     columns = {f"{side}_kw": meters[f"{side}_limit_kw"][limited] for side in ("import", "export")}
-    columns["price"] = np.array([now.limit_prices(index, np.array([now.t]))[0] for index in limited])
+    columns["price"] = np.array([now.limit_prices(int(index), np.array([now.t]))[0] for index in limited])
     return pd.DataFrame(columns, pd.Index([frame.meter_names[index] for index in limited], name="meter"))
 
 
