@@ -11,7 +11,8 @@ import gymnasium as gym
 
 import tariffgym as tg
 from tariffgym.agents.policy import POLICY_FILE, shipped_folder
-from tariffgym.envs.registration import ENV_IDS, VERSIONS
+from tariffgym.envs.registration import ENV_IDS
+from tariffgym.rules import VERSIONS
 
 MINUTES = dict.fromkeys(ENV_IDS, 3) | {"campus": 8}
 """The most that a run may take."""

@@ -6,11 +6,14 @@ from pydantic import model_validator
 
 from tariffgym.params import Params, check_choice, parameter
 
+VERSIONS = ("v0", "v1", "v2")
+_SINCE_V2 = ("free_end", "enforces_limits")
+
 
 class Rules(Params):
-    """Each is true in "v1" and false in "v0". Code asks for a rule, and never for the version."""
+    """Each is true from the version that brought it on. Code asks for a rule, and never for the version."""
 
-    version: Literal["v0", "v1"] = parameter("v1", "", "Whose rules hold where no key below is given.")
+    version: Literal["v0", "v1", "v2"] = parameter("v2", "", "Whose rules hold where no key below is given.")
     keeps_limits: bool = parameter(
         True, "", "Uncontrolled equipment keeps to connection limits, as inverters and load management do."
     )
@@ -49,15 +52,23 @@ class Rules(Params):
     wraps_overnight: bool = parameter(
         True, "", "An overnight run that an episode's last evening cannot hold is due on its first morning."
     )
+    free_end: bool = parameter(
+        True, "", "An episode's end forces nothing on a battery. What it lacks then is paid for as carry-over."
+    )
+    enforces_limits: bool = parameter(
+        True, "", "Any action is cut back to the connection limits, and cars that share one charge in good time."
+    )
 
     @model_validator(mode="before")
     @classmethod
     def _of_its_version(cls, data: Any) -> Any:
         if isinstance(data, str):
-            check_choice("version", data, ("v0", "v1"))
+            check_choice("version", data, VERSIONS)
             data = {"version": data}
         if isinstance(data, dict) and data.get("version") == "v0":
             return dict.fromkeys(cls.model_fields, False) | data
+        if isinstance(data, dict) and data.get("version") == "v1":
+            return dict.fromkeys(_SINCE_V2, False) | data
         return data
 
     @property

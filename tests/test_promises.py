@@ -33,7 +33,7 @@ def wild_actions(env, seed=0):
 
 def bill_under(tariff, clock, power_kw):
     """`Tariff.bill` follows the newest rules, so an older episode's bill is worked out on its own clock."""
-    if clock.rules.version == "v1":
+    if clock.rules.version != "v0":
         return tariff.bill(power_kw)["total"].sum()
     return sum(months.sum() for months in tariff._columns(tariff._metered(clock, power_kw.to_numpy())).values())
 

@@ -171,7 +171,8 @@ class ShippedPolicy(PolicyController):
     def fit(self, past: Past) -> None:
         if (policy := shipped_policy(past._frame, past._observer)) is None:
             raise InputError(
-                "no trained 'ppo' ships for this scenario; run `tariffgym train SCENARIO --out runs/mine`, "
+                f"no trained 'ppo' ships for this scenario under the rules {past._frame.clock.rules.version}; "
+                "the presets have one under v0 and v1. Run `tariffgym train SCENARIO --out runs/mine`, "
                 "then give runs/mine as the agent"
             )
         self.policy = policy

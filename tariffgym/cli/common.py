@@ -31,7 +31,7 @@ SetOption = Annotated[
 
 RulesOption = Annotated[
     str | None,
-    typer.Option(metavar="VERSION", help="v0 or v1: the rules that a scenario file runs under. Default: the newest."),
+    typer.Option(metavar="VERSION", help="v0, v1 or v2: the rules that a scenario runs under. Default: the newest."),
 ]
 
 

@@ -15,10 +15,10 @@ from tariffgym.envs.presets.campus import campus, campus_v0
 from tariffgym.envs.presets.coalition import coalition
 from tariffgym.envs.presets.homes import community, district, home
 from tariffgym.envs.presets.office import office, office_v0
-from tariffgym.envs.registration import NAMES, VERSIONS
+from tariffgym.envs.registration import NAMES
 from tariffgym.errors import InputError
 from tariffgym.params import check_choice, suggestion
-from tariffgym.rules import Rules, with_version
+from tariffgym.rules import VERSIONS, Rules, with_version
 from tariffgym.scenarios.scenario import FORMAT, Scenario, parse_scenario, read_fields
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.site_episodes import SiteEpisodes

@@ -22,14 +22,14 @@ class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
     """The environment behind every id. Make it with `gym.make`; docs/environments.md describes it.
 
     Args:
-        scenario: A preset's name, a file or a `Scenario`. Every id but "tariffgym/Custom-v1" brings its own.
+        scenario: A preset's name, a file or a `Scenario`. Every id but "tariffgym/Custom-v2" brings its own.
         control: "devices" for an action for each device, or "meter" for a few levers for each top meter.
         reward: "cost" is minus the step's cost, in the scenario's currency. "saving" adds the step's bill with no
             devices, and is multiplied by `reward_scale`.
         split: Which episodes are drawn: "all", "train" or "test"; in a measured task, also "unseen".
         render_mode: "rgb_array" or "ansi".
         changes: A preset's arguments, or scenario keys by their path, as in `**{"sites.home.pv.tilt": 20}`.
-            "tariffgym/Measured-v0" also takes `task`, and `site` to keep to one of the task's sites.
+            "tariffgym/Measured-v2" also takes `task`, and `site` to keep to one of the task's sites.
 
     Attributes:
         action_names: A name for each entry of an action.

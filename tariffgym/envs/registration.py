@@ -2,6 +2,8 @@
 
 import gymnasium as gym
 
+from tariffgym.rules import VERSIONS
+
 NAMES = {
     "campus": "tariffgym/CampusV2B",
     "office": "tariffgym/OfficeMicrogrid",
@@ -12,9 +14,9 @@ NAMES = {
 }
 """By preset, its id without a version."""
 CUSTOM = "tariffgym/Custom"
-MEASURED = "tariffgym/Measured-v0"
-"""The first version of the measured suite. It runs under the rules of v1."""
-VERSIONS = ("v0", "v1")
+MEASURED_IDS = {"v1": "tariffgym/Measured-v0", "v2": "tariffgym/Measured-v2"}
+"""By the version of its rules, each id of the measured suite."""
+MEASURED = MEASURED_IDS[VERSIONS[-1]]
 ENV_IDS = {preset: f"{name}-{VERSIONS[-1]}" for preset, name in NAMES.items()}
 """By preset, its newest id."""
 
@@ -36,4 +38,5 @@ def register() -> None:
     for preset, name in (*NAMES.items(), (None, CUSTOM)):
         for version in VERSIONS:
             _register(f"{name}-{version}", scenario=preset, rules=version)
-    _register(MEASURED, task="peak-shaving", rules="v1")
+    for version, name in MEASURED_IDS.items():
+        _register(name, task="peak-shaving", rules=version)

@@ -32,7 +32,7 @@ def drawn_seed(rng: np.random.Generator) -> int:
 
 def _task_named(task: Any, scenario: Any) -> str:
     if scenario is not None:
-        raise InputError('`task` goes with "tariffgym/Measured-v0", and `scenario` with "tariffgym/Custom-v1"')
+        raise InputError('`task` goes with "tariffgym/Measured-v2", and `scenario` with "tariffgym/Custom-v2"')
     check_choice("task", task, [*TASKS, *YARDSTICKS])
     return task
 

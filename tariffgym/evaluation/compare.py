@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tariffgym.envs.catalogue import ScenarioLike
-from tariffgym.envs.registration import MEASURED
+from tariffgym.envs.registration import MEASURED_IDS
 from tariffgym.errors import InputError
 from tariffgym.evaluation.benchmark import Benchmark, run_benchmark
 from tariffgym.evaluation.grid import Runner
@@ -86,9 +86,9 @@ def benchmark(
         "keep_going": keep_going,
         "progress": progress,
     }
-    if scenario_or_suite == MEASURED:
+    if scenario_or_suite in MEASURED_IDS.values():
         raise InputError(
-            f'{MEASURED} has several tasks; give one\'s name, such as "peak-shaving", or "{SUITE}" for all'
+            f'{scenario_or_suite} has several tasks; give one\'s name, such as "peak-shaving", or "{SUITE}" for all'
         )
     if scenario_or_suite == SUITE:
         if grid or episodes is not None or seed or split != "test":

@@ -16,7 +16,7 @@ import tariffgym
 from tariffgym.core.inputs.profiles import GapError
 from tariffgym.envs.catalogue import preset_named, resolve
 from tariffgym.envs.env import TariffEnv, unwrap
-from tariffgym.envs.registration import CUSTOM, MEASURED, NAMES
+from tariffgym.envs.registration import CUSTOM, MEASURED, MEASURED_IDS, NAMES
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import DataWarning, InputError, require
 from tariffgym.evaluation.players import Play
@@ -41,7 +41,7 @@ def _make(scenario: str, changes: dict[str, Any], **arguments: Any) -> gym.Env:
     if preset := preset_named(scenario)[0]:
         if preset in NAMES:
             return gym.make(f"{NAMES[preset]}-{rules.version}", **arguments)
-        return gym.make(MEASURED, task=preset, **arguments)
+        return gym.make(MEASURED_IDS.get(rules.version, MEASURED), task=preset, **arguments)
     return gym.make(f"{CUSTOM}-{rules.version}", scenario=str(Path(scenario).absolute()), **arguments)
 
 

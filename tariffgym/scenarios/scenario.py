@@ -163,7 +163,7 @@ class Scenario(Params):
     weather: Annotated[WeatherYear | None, BeforeValidator(_weather)] = parameter(
         None, "", "The name of a weather preset, or a table; see below."
     )
-    rules: Rules = parameter("v1", "", 'A version such as `"v0"`, or a table; see [versions](versions.md).')
+    rules: Rules = parameter("v2", "", 'A version such as `"v0"`, or a table; see [versions](versions.md).')
     tariffs: dict[str, Tariff] = parameter(..., "", "A table for each tariff, by name.")
     sites: dict[str, Site] = parameter(..., "", "A table for each site, by name.", min_length=1)
     pools: dict[str, Pool] = parameter({}, "", "A table for each pool, by name.")

@@ -187,7 +187,7 @@ def test_each_preset_ships_a_policy_that_saves_money_and_does_not_peek(preset):
     from tariffgym.evaluation.registry import find_agent
     from tariffgym.simulation.simulator import replay, step_costs
 
-    episodes = gym.make(ENV_IDS[preset]).unwrapped._task.episodes
+    episodes = gym.make(ENV_IDS[preset], rules="v1").unwrapped._task.episodes
     player, drawn = find_agent("ppo").prepare(episodes), [episodes.draw(seed, "test") for seed in range(6)]
     assert sum(replay(e.snapshot, player(e).inputs).cost[0] - step_costs(e.snapshot).sum() for e in drawn) < 0
     episode, before = drawn[0], player(drawn[0]).inputs

@@ -309,7 +309,7 @@ class TestTime:
 class TestVersions:
     @pytest.mark.parametrize(
         ("name", "version"),
-        [("home", "v1"), ("home-v0", "v0"), ("tariffgym/Home-v0", "v0"), ("tariffgym/Home", "v1")],
+        [("home", "v2"), ("home-v0", "v0"), ("tariffgym/Home-v0", "v0"), ("tariffgym/Home", "v2")],
     )
     def test_names(self, name, version):
         assert resolve(name).rules.version == version
@@ -327,14 +327,15 @@ class TestVersions:
         with pytest.raises(tg.InputError, match="unknown version 'v7'"):
             resolve("home", rules="v7")
 
-    @pytest.mark.parametrize(("flags", "version"), [([], "v1"), (["--rules", "v0"], "v0")])
+    @pytest.mark.parametrize(("flags", "version"), [([], "v2"), (["--rules", "v1"], "v1"), (["--rules", "v0"], "v0")])
     def test_results_record_the_version(self, flags, version, tmp_path, capsys):
         file = tmp_path / "home.toml"
-        bench = ["bench", str(file), "--agents", "ppo", "--episodes", "1", "--no-cache", "--json", *flags]
+        agent = "steady" if version == "v2" else "ppo"
+        bench = ["bench", str(file), "--agents", agent, "--episodes", "1", "--no-cache", "--json", *flags]
         for arguments in (["init", "home", str(file), "--set", "episode=day"], bench):
             capsys.readouterr()
             with pytest.raises(SystemExit) as stopped:
                 main(arguments)
             assert stopped.value.code == 0
         results = json.loads(capsys.readouterr().out)
-        assert results["rules"] == version and ("carry_over" in results["summary"]["ppo"]["costs"]) == (version == "v1")
+        assert results["rules"] == version and ("carry_over" in results["summary"][agent]["costs"]) == (version != "v0")

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+_PUBLISHED_END = {"free_end": False}
+"""In both, the battery must end no lower than it began."""
+
 
 def solarhome() -> dict[str, Any]:
     """Haessig's solar home control bench: thirty days of a home in Sydney, with no export."""
@@ -26,6 +29,7 @@ def solarhome() -> dict[str, Any]:
         "end": "2011-12-29",
         "step": "30min",
         "episode": "all",
+        "rules": _PUBLISHED_END,
         "tariffs": {"grid": {"charges": charges}},
         "sites": {"home": home},
     }
@@ -47,6 +51,7 @@ def trondheim() -> dict[str, Any]:
         "end": "2023-01-01",
         "step": "1h",
         "episode": "year",
+        "rules": _PUBLISHED_END,
         "tariffs": {"grid": {"charges": charges}},
         "sites": {"home": {"tariff": "grid", "load": {"measured": "trondheim/load"}, "battery": battery}},
     }
