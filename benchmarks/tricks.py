@@ -50,7 +50,7 @@ def scores(preset: str, count: int, split: str) -> dict[tuple[str, str], float]:
     for seed in source.seeds(split, count):
         episode = source.draw(seed, split)
         uncontrolled = roll_out(episode.snapshot, modes.UNCONTROLLED)[0].cost[0]
-        possible[episode.site] += uncontrolled - solve_episode(episode).bound
+        possible[episode.site] += uncontrolled - solve_episode(episode, breaks_ties=False).bound
         for family, name, actions in tricks(episode):
             saved[family, name][episode.site] += uncontrolled - replay(episode.snapshot, actions).cost[0]
     return {key: float(np.mean([won[site] / possible[site] for site in possible])) for key, won in saved.items()}

@@ -63,14 +63,21 @@ class Solution:
 
 
 def best_plan(
-    snapshot: Snapshot, method: str = "auto", gap: float | None = None, seconds: float | None = None
+    snapshot: Snapshot,
+    method: str = "auto",
+    gap: float | None = None,
+    seconds: float | None = None,
+    *,
+    breaks_ties: bool = False,
 ) -> tuple[Schedule, str]:
     """From a started snapshot to its end. Also returns the method that was used."""
     if method == "reference":
-        return solve_horizon(formulate(snapshot), gap, seconds, with_cvxpy), method
-    if decomposition.applies(snapshot) and (plan := decomposition.solve_fleet(snapshot, seconds)):
+        return solve_horizon(formulate(snapshot), gap, seconds, with_cvxpy, breaks_ties=breaks_ties), method
+    if decomposition.applies(snapshot) and (
+        plan := decomposition.solve_fleet(snapshot, seconds, breaks_ties=breaks_ties)
+    ):
         return plan, "decomposition"
-    return solve_horizon(formulate(snapshot), gap, seconds), "plain"
+    return solve_horizon(formulate(snapshot), gap, seconds, breaks_ties=breaks_ties), "plain"
 
 
 def _cost_and_bound(plan: Schedule) -> tuple[float, float]:
@@ -88,12 +95,16 @@ def solve_episode(
     time_limit: float | None = None,
     *,
     warn: bool = True,
+    breaks_ties: bool = True,
 ) -> Solution:
-    """`warn=False` is for callers that use no bound, or that report a loose one themselves."""
+    """`warn=False` is for callers that use no bound, or that report a loose one themselves.
+
+    `breaks_ties=False` saves time for those that use no schedule: it is then any of the cheapest.
+    """
     check_choice("method", method, ("auto", "reference"))
     if (gap is not None and not gap >= 0) or (time_limit is not None and not time_limit > 0):
         raise InputError("gap must not be negative, and time_limit must be a positive number of seconds")
-    plan, method = best_plan(started(episode.snapshot), method, gap, time_limit)
+    plan, method = best_plan(started(episode.snapshot), method, gap, time_limit, breaks_ties=breaks_ties)
     cost, bound = _cost_and_bound(plan)
     solution = Solution(
         cost, bound, plan.status, method, plan.actions, episode, plan.uncontrolled, plan.reason, plan.rounding
@@ -113,6 +124,7 @@ def solve(
 ) -> Solution:
     """The cheapest possible schedule for the whole of the episode that `env` was last reset to.
 
+    Of equally cheap schedules it gives one that moves and curtails the least energy, at steady powers.
     docs/optimisation.md states the program.
 
     Args:

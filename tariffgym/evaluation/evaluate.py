@@ -14,6 +14,7 @@ from tariffgym.envs.env import TariffEnv, unwrap
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
 from tariffgym.evaluation.external import External
+from tariffgym.evaluation.harm import harm_notes
 from tariffgym.evaluation.loading import imported, instance_of
 from tariffgym.evaluation.players import Agent, Play
 from tariffgym.evaluation.registry import find_agent
@@ -35,6 +36,8 @@ class Result:
     bootstrap interval; `gap` is the regret as a share of the optimum's bill. `loose_bound` is None if every
     episode's optimum is certified. Otherwise it says where the bound is loose, how loose, and why. In a measured task,
     `sites` has each site's score, `score` is their mean, and `worst_site` has the `site` and `score` of the lowest.
+    `lost_to_uncontrolled` is None, or says how much more than `uncontrolled` the agent cost, and on which parts.
+    `left_uncontrolled` is None, or what the agent says that it did not steer.
     """
 
     cost: float
@@ -46,6 +49,8 @@ class Result:
     sees_future: bool
     rules: str = field(repr=False)
     loose_bound: str | None
+    lost_to_uncontrolled: str | None = field(repr=False)
+    left_uncontrolled: str | None = field(repr=False)
     seconds_per_decision: float = field(repr=False)
     failed_solves: int = field(repr=False)
     costs: dict[str, float] = field(repr=False)
@@ -99,7 +104,8 @@ def evaluate(env: Any, agent: Any, episodes: int = 10, *, seed: int = 0) -> Resu
 
     The score is (uncontrolled − agent) / (uncontrolled − bound), on costs summed over the episodes. It is the share of
     the possible saving that was won. Where the bound is loose, scores are too low, and there is a warning. There is one
-    too if `env` was stepped through test dates beforehand by anything but `evaluate`.
+    too if the agent cost more than `uncontrolled`, if it left devices uncontrolled, or if `env` was stepped through
+    test dates beforehand by anything but `evaluate`.
 
     Args:
         env: An environment from `gym.make("tariffgym/...")` or `parallel_env`. It may have any wrappers that pass on
@@ -143,7 +149,7 @@ def evaluate(env: Any, agent: Any, episodes: int = 10, *, seed: int = 0) -> Resu
         outcomes.append(played)
         site = {"site": episode.site} if episode.site else {}
         if (split, number) not in known:
-            known[split, number] = reference(episode) | {"seed": number} | site
+            known[split, number] = reference(episode, breaks_ties=False) | {"seed": number} | site
         references.append(against := known[split, number])
         row = {"seed": number, "start": episode.template.start, "cost": played["cost"]} | site
         certificate = {key: against["optimum"][key] for key in ("status", "gap_of_saving")}
@@ -158,5 +164,7 @@ def evaluate(env: Any, agent: Any, episodes: int = 10, *, seed: int = 0) -> Resu
     summary |= {"_plays": plays, "episodes": table, "interval": summary["interval"] and tuple(summary["interval"])}
     if summary["loose_bound"]:
         warnings.warn(summary["loose_bound"], stacklevel=2)
+    for note in harm_notes(agent if isinstance(agent, str) else "the agent", summary):
+        warnings.warn(note, stacklevel=2)
     summary["rules"] = task.episodes.scenario.rules.label
     return Result(bound=float(table["bound"].astype(float).mean()), sees_future=sees_future, **summary)

@@ -8,6 +8,7 @@ import numpy as np
 from tariffgym.baselines.optimum import solve_episode
 from tariffgym.core.state.accounts import BILL_ACCOUNTS
 from tariffgym.episodes.episode import Episode
+from tariffgym.evaluation.harm import left_uncontrolled, lost_to_uncontrolled, rounding_of
 from tariffgym.evaluation.measures import measures
 from tariffgym.evaluation.players import Play, Player
 from tariffgym.optimisation.certificate import OPTIMAL, in_words, share_of_saving
@@ -20,12 +21,17 @@ Row = dict[str, Any]
 _RESAMPLES = 2000
 
 
-def reference(episode: Episode) -> Row:
-    """What every agent is measured against. `bound` is None if the solver found none in time."""
-    best = solve_episode(episode, warn=False)
+def reference(episode: Episode, *, breaks_ties: bool = True) -> Row:
+    """What every agent is measured against. `bound` is None if the solver found none in time.
+
+    Whoever shows none of the optimum's measures can save time with `breaks_ties=False`.
+    """
+    best = solve_episode(episode, warn=False, breaks_ties=breaks_ties)
+    left_alone, _ = roll_out(episode.snapshot, modes.UNCONTROLLED)
     return {
         "bound": best.bound if np.isfinite(best.bound) else None,
-        "uncontrolled": float(roll_out(episode.snapshot, modes.UNCONTROLLED)[0].cost[0]),
+        "uncontrolled": float(left_alone.cost[0]),
+        "uncontrolled_costs": left_alone.costs_of(),
         "rounding": best._rounding,
         "optimum": {
             "cost": best.cost,
@@ -40,18 +46,13 @@ def reference(episode: Episode) -> Row:
     }
 
 
-def _rounding(reference: Row) -> float:
-    """A saving no larger than this is none. Results stored without the figure take a share of the cost."""
-    return reference.get("rounding", 1e-6 * abs(reference["uncontrolled"]) + 1e-9)
-
-
 def gap_of_saving(references: list[Row]) -> float:
     """How far the optima's costs lie above their bounds, as a share of the saving at stake in all the episodes."""
     return share_of_saving(
         sum(row["optimum"]["cost"] for row in references),
         sum(-np.inf if row["bound"] is None else row["bound"] for row in references),
         sum(row["uncontrolled"] for row in references),
-        sum(map(_rounding, references)),
+        sum(map(rounding_of, references)),
     )
 
 
@@ -133,7 +134,7 @@ def summarise(references: list[Row], outcomes: list[Row]) -> Row:
     bill = np.mean([abs(sum(row["optimum"]["costs"][part] for part in BILL_ACCOUNTS)) for row in references])
 
     # With nothing to save, a share of the saving means nothing.
-    noise = np.array([_rounding(row) for row in references])
+    noise = np.array([rounding_of(row) for row in references])
     score = None
     interval = None
     if possible.sum() > noise.sum():
@@ -152,6 +153,8 @@ def summarise(references: list[Row], outcomes: list[Row]) -> Row:
         "interval": interval,
         "gap": float(regret.mean() / bill) if bounded and bill > 0 else None,
         "loose_bound": loose_bound(references),
+        "lost_to_uncontrolled": lost_to_uncontrolled(references, outcomes),
+        "left_uncontrolled": left_uncontrolled(outcomes),
         "episodes": len(cost),
         "seconds_per_decision": sum(row["seconds"] for row in outcomes)
         / max(sum(row["decisions"] for row in outcomes), 1),

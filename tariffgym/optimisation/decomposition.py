@@ -5,8 +5,10 @@ whole schedules of groups of cars. Its prices yield new schedules, and with them
 """
 
 import time
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.storage import Storage, stays_within, without_cars
@@ -14,9 +16,10 @@ from tariffgym.optimisation import meters
 from tariffgym.optimisation.certificate import Schedule, rounding
 from tariffgym.optimisation.fleet_columns import Groups
 from tariffgym.optimisation.formulation import with_devices
-from tariffgym.optimisation.plain import replayed_cost, uncontrolled
+from tariffgym.optimisation.plain import if_as_cheap, replayed_cost, uncontrolled
 from tariffgym.optimisation.solver_thread import run
-from tariffgym.optimisation.solvers import is_optimal, load, new_highs
+from tariffgym.optimisation.solvers import Answer, is_optimal, load, new_highs
+from tariffgym.optimisation.ties import CHANGE_WEIGHT, least_effort
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import roll_out
 
@@ -61,6 +64,7 @@ class _Master:
         # A column is remembered by where it came from: a whole schedule, or the prices that made it the cheapest.
         self.origins: list[tuple[np.ndarray, bool]] = []
         self.column_origin, self.column_group = np.zeros(0, int), np.zeros(0, int)
+        self.column_effort = np.zeros(0)
 
     def add(self, which: np.ndarray, power: np.ndarray, costs: np.ndarray, origin: np.ndarray, priced: bool) -> None:
         groups = self.groups
@@ -74,14 +78,41 @@ class _Master:
         self.highs.addCols(len(which), costs[which] / self.matrix.money_unit, *bounds, len(rows), starts, rows, values)
         self.column_origin = np.r_[self.column_origin, np.full(len(which), len(self.origins))]
         self.column_group = np.r_[self.column_group, which]
+        effort = np.abs(power) + CHANGE_WEIGHT * np.abs(np.diff(power, prepend=0.0))
+        self.column_effort = np.r_[self.column_effort, np.add.reduceat(effort, groups.cells[:-1])[which]]
         self.origins.append((origin, priced))
 
     def seed(self) -> None:
         """The dispatcher's schedules are smooth, and already the best on the many days when no peak is near."""
         for lever in _SEED_LEVERS:
             _, actions = roll_out(self.snapshot, modes.LEVERS, np.full((1, self.snapshot.head["meter_actions"]), lever))
-            schedule, power, costs = self.groups.from_actions(actions)
-            self.add(np.arange(self.groups.count), power, costs, schedule, priced=False)
+            self._add_actions(actions)
+
+    def _add_actions(self, actions: np.ndarray) -> None:
+        schedule, power, costs = self.groups.from_actions(actions)
+        self.add(np.arange(self.groups.count), power, costs, schedule, priced=False)
+
+    def sensible(self, binaries: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray | None:
+        """The cheapest mix of least effort, with the binaries in those ranges. Steady charging joins the columns."""
+        highs = self.highs
+        self._add_actions(roll_out(self.snapshot, modes.STEADY)[1])
+        highs.changeColsBounds(len(binaries), binaries, low, high)
+        run(highs)
+        if not is_optimal(highs):
+            return None
+        lp, solution = highs.getLp(), highs.getSolution()
+        entries = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
+        grown = replace(
+            self.matrix,
+            cost=np.array(lp.col_cost_),
+            low=np.array(lp.col_lower_),
+            high=np.array(lp.col_upper_),
+            integer=np.zeros(lp.num_col_, bool),
+            a=sparse.csc_array(entries, (lp.num_row_, lp.num_col_)),
+        )
+        duals = np.array(solution.col_dual), np.array(solution.row_dual)
+        answer = Answer(np.array(solution.col_value), np.inf, -np.inf, True, duals=duals)
+        return least_effort(self.horizon, grown, answer, np.r_[np.zeros(len(self.matrix.cost)), self.column_effort])
 
     def rounding(self, x: np.ndarray, cost: float) -> float:
         return rounding(self.horizon, self.matrix, x, self.uncontrolled - cost)
@@ -138,7 +169,7 @@ class _Master:
         return actions
 
 
-def solve_fleet(snapshot: Snapshot, seconds: float | None = None) -> Schedule | None:
+def solve_fleet(snapshot: Snapshot, seconds: float | None = None, *, breaks_ties: bool = False) -> Schedule | None:
     """The certified optimum from a started snapshot on, or None where the plain formulation is needed.
 
     The few binaries that a tariff brings are settled by branching on the master.
@@ -151,6 +182,7 @@ def solve_fleet(snapshot: Snapshot, seconds: float | None = None) -> Schedule | 
     cost, bound, actions = np.inf, np.inf, np.zeros(0)
     noise = 0.0
     nodes = [(master.matrix.low[binaries], master.matrix.high[binaries])]
+    chosen = nodes[0]
     while nodes:
         low, high = nodes.pop()
         master.highs.changeColsBounds(len(binaries), binaries, low, high)
@@ -159,7 +191,7 @@ def solve_fleet(snapshot: Snapshot, seconds: float | None = None) -> Schedule | 
             return None
         x = np.array(master.highs.getSolution().col_value)
         if least < cost and (real := replayed_cost(snapshot, candidate := master.actions(x))) < cost:
-            cost, actions = real, candidate
+            cost, actions, chosen = real, candidate, (low, high)
             noise = master.rounding(x, cost)
         if cost <= least + noise:
             bound = min(bound, least)
@@ -169,4 +201,8 @@ def solve_fleet(snapshot: Snapshot, seconds: float | None = None) -> Schedule | 
             free = np.arange(len(low)) == np.argmax(low != high)
             nodes += [(np.where(free, 1.0, low), high), (low, np.where(free, 0.0, high))]
     best = Schedule(actions, cost, bound, master.uncontrolled, noise)
-    return best if abs(cost - bound) <= noise else None
+    if not abs(cost - bound) <= noise:
+        return None
+    if breaks_ties and (mix := master.sensible(binaries, *chosen)) is not None:
+        return if_as_cheap(best, snapshot, master.actions(mix))
+    return best

@@ -13,6 +13,7 @@ from tariffgym.optimisation.certificate import LOOSE_BOUND, TIME_LIMIT, Schedule
 from tariffgym.optimisation.diving import with_diving
 from tariffgym.optimisation.meters import sells_dearer
 from tariffgym.optimisation.solvers import Answer
+from tariffgym.optimisation.ties import least_effort
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import replay, roll_out
 
@@ -35,6 +36,12 @@ def uncontrolled(snapshot: Snapshot) -> Schedule:
     actions = actions.astype(np.float32)
     habits_cost = float(simulator.cost[0] - snapshot.head["cost"])
     return Schedule(actions, replayed_cost(snapshot, actions), -np.inf, habits_cost, 0.0)
+
+
+def if_as_cheap(best: Schedule, snapshot: Snapshot, actions: np.ndarray) -> Schedule:
+    """The schedule with other actions, unless they cost more in the simulator."""
+    cost = replayed_cost(snapshot, actions)
+    return best._replace(actions=actions, cost=cost) if cost <= best.cost + best.rounding else best
 
 
 def _trouble(matrix: Matrix, what: str) -> str:
@@ -66,6 +73,8 @@ def solve_horizon(
     gap: float | None = None,
     seconds: float | None = None,
     solver: Callable[[Matrix, float, float], Answer] = with_diving,
+    *,
+    breaks_ties: bool = False,
 ) -> Schedule:
     """The best schedule to the episode's end. `gap` is a share of the saving at stake.
 
@@ -80,6 +89,7 @@ def solve_horizon(
     best = uncontrolled(horizon.snapshot)
     rounds = 0
     trial = True
+    chosen = None
     while True:
         matrix = replace(horizon.program.matrix(), baseline=best.uncontrolled)
         # Rate L's binary seldom matters, and a large LP is far quicker without it. A relaxation that replays is proof.
@@ -96,6 +106,7 @@ def solve_horizon(
         best = best._replace(rounding=rounding(horizon, matrix, answer.x, best.uncontrolled - real))
         if real <= best.cost + best.rounding:
             best = best._replace(actions=candidate, cost=real)
+            chosen = matrix, answer
         if real <= answer.objective + best.rounding or not answer.finished:
             break
         if trial:
@@ -104,4 +115,7 @@ def solve_horizon(
         if not horizon.program.enforce_broken(answer.x, whole_groups=rounds >= _ROUNDS_PAIR_BY_PAIR):
             break
         rounds += 1
-    return _judged(best, gap, horizon, matrix, answer)
+    best = _judged(best, gap, horizon, matrix, answer)
+    if breaks_ties and chosen and (x := least_effort(horizon, *chosen)) is not None:
+        return if_as_cheap(best, horizon.snapshot, horizon.actions(x).astype(np.float32))
+    return best

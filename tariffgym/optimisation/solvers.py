@@ -1,7 +1,7 @@
 """Two ways to hand a program to HiGHS: directly, and through cvxpy as a reference."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -26,6 +26,8 @@ class Answer:
     bound: float
     finished: bool
     timed_out: bool = False
+    duals: tuple[np.ndarray, np.ndarray] | None = None
+    """Of an LP's columns and of its rows, in the program's unit of money, where the solver gives them."""
 
 
 def solver_costs(matrix: Matrix, relaxed: bool = False) -> np.ndarray:
@@ -88,7 +90,11 @@ def with_highs(matrix: Matrix, gap: float, seconds: float) -> Answer:
     load(highs, matrix)
     run(highs)
     timed_out = highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
-    return _answer(matrix, np.array(highs.getSolution().col_value), highs.getInfo(), is_optimal(highs), timed_out)
+    solution = highs.getSolution()
+    answer = _answer(matrix, np.array(solution.col_value), highs.getInfo(), is_optimal(highs), timed_out)
+    if answer.finished and not matrix.integer.any():
+        return replace(answer, duals=(np.array(solution.col_dual), np.array(solution.row_dual)))
+    return answer
 
 
 def with_cvxpy(matrix: Matrix, gap: float, seconds: float) -> Answer:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tariffgym.evaluation.harm import harm_notes
 from tariffgym.evaluation.scores import Row, loose_bound
 from tariffgym.formatting import shown
 
@@ -72,6 +73,7 @@ def caveats(results: Row) -> list[str]:
         if loose := loose_bound([entry for entry in entries if entry["setting"] == setting]):
             notes.append(f"{setting_label(results, setting)}: {loose}" if len(settings) > 1 else loose)
     for name, row in results["summary"].items():
+        notes += harm_notes(name, row)
         if row["failed_solves"]:
             notes.append(f"{name} fell back to the rule after {row['failed_solves']} failed solve(s)")
     return notes

@@ -85,7 +85,9 @@ def _summary_sections(results: Row) -> list[Section]:
     scores: list[Table | Picture] = []
     regrets: list[Table | Picture] = []
     for board in boards:
-        scores.append(Table(board.title, leaderboard.HEADER, board.rows()))
+        # The first row is the bound's, and the second column is the cost.
+        lost = [(number, 1) for number, row in enumerate(board.summaries, 1) if row.get("lost_to_uncontrolled")]
+        scores.append(Table(board.title, leaderboard.HEADER, board.rows(), flagged=lost))
         regrets.append(_regret(board))
         if len(boards) > _SETTINGS_WITH_PICTURES:
             continue
@@ -99,6 +101,7 @@ def _summary_sections(results: Row) -> list[Section]:
     about_scores = (
         f"{leaderboard.CAPTION} No schedule costs less than the bound. Regret is the cost above it, and the gap is the "
         "regret as a share of the optimum's bill. There is no score where nothing can be saved or no bound was found."
+        " A cost is marked if the agent lost to uncontrolled."
     )
     about_bill = "Money earned is negative. Car energy is the worth of the net energy put into cars."
     return [

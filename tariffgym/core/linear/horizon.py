@@ -75,14 +75,14 @@ class Horizon:
             total += np.bincount((step - self.start) * width + action, x[columns] * per_unit, total.size)
         return total.reshape(len(self.steps), width).clip(-1, 1)
 
+    def decisions(self) -> np.ndarray:
+        """Three rows: each decision's action, its step and its column."""
+        return np.hstack([np.zeros((3, 0), int), *(np.array(each[:3]) for each in self._actions)])
+
     def present(self) -> tuple[np.ndarray, np.ndarray]:
         """The decisions of the first step: each one's action, and its column."""
-        actions = [np.zeros(0, int)]
-        columns = [np.zeros(0, int)]
-        for action, step, column, _ in self._actions:
-            actions.append(action[step == self.start])
-            columns.append(column[step == self.start])
-        return np.concatenate(actions), np.concatenate(columns)
+        action, step, column = self.decisions()
+        return action[step == self.start], column[step == self.start]
 
     def price_after(self, meter: Any) -> np.ndarray:
         """What a kWh bought after the horizon is taken to cost."""
