@@ -57,6 +57,8 @@ class CvxpyMPC(tg.Controller):
             if forecast.index[-1] + view.step < view.end:
                 worth = (self.stored_share * price.min() - battery["wear_out"]) * battery["efficiency"]
                 cost -= max(worth, 0) * energy_kwh[-1]
+            elif battery["may_end_lower"]:
+                cost += price.max() / battery["efficiency"] * cp.pos(battery["promised_kwh"] - energy_kwh[-1])
             else:
                 rules.append(energy_kwh[-1] >= battery["promised_kwh"] - 1e-6)
 

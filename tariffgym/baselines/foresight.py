@@ -18,7 +18,7 @@ from tariffgym.simulation.trace import trace
 def day_by_day(episode: Episode) -> np.ndarray:
     """One day's optimum at a time, given the peak billed so far (Tanguy et al.; Albachrony).
 
-    Each day ends as an episode does, with batteries at their initial charge and tanks hot; or it would empty them.
+    Each day ends as an episode does: what batteries and tanks lack is made up or paid for. Else it would empty them.
     """
     simulator = Simulator([episode.snapshot])
     simulator.run(modes.DEVICES, steps=0)

@@ -17,7 +17,7 @@ from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import Simulator
 
 _BEYOND_ANY_UNIT_KW = 1e9
-_DISPATCHERS_NOTES = ("planned_kw", "room_kw", "rank")
+_DISPATCHERS_NOTES = ("planned_kw", "room_kw", "due_kw", "rank")
 
 
 @cache

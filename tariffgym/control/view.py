@@ -102,7 +102,8 @@ class View:
     def units(self) -> pd.DataFrame:
         """A row for each unit: its `kind`, its sizes, every field of its state, and its `least_kw` and `most_kw` now.
 
-        A store must hold `promised_kwh` at its `departure`. A charger with no car is not `present`.
+        A store must hold `promised_kwh` at its `departure`, or if it `may_end_lower`, pay for what it lacks then.
+        A charger with no car is not `present`.
         """
         return units_table(self._journal, self._state)
 

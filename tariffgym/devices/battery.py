@@ -11,12 +11,12 @@ from tariffgym.params import Fraction, NonNegative, Positive, parameter
 
 @register_device("battery")
 class Battery(Storage):
-    """A store that is always there, and ends an episode with no less than it began with."""
+    """A store that is always there. What it lacks of its initial charge as an episode ends is carry-over."""
 
     capacity_kwh: Positive = parameter(..., "kWh", "Its size.")
     charge_kw: Positive = parameter(..., "kW", "The most that it draws.")
     discharge_kw: NonNegative | None = parameter(None, "kW", "The most that it gives. By default `charge_kw`.")
-    soc_initial: Fraction = parameter(0.5, "share", "Its charge as an episode begins. It ends no lower.")
+    soc_initial: Fraction = parameter(0.5, "share", "Its charge as an episode begins.")
     grid_charging: bool = parameter(True, "", "With `false`, it charges only from what the site's generation has over.")
     export: bool = parameter(True, "", "With `false`, it discharges only into what the site would import.")
 
@@ -47,6 +47,7 @@ class Battery(Storage):
             discharge_kw=self.charge_kw if self.discharge_kw is None else self.discharge_kw,
             efficiency=self.efficiency,
             retention=self.retention(site.clock.dt),
+            may_end_lower=site.clock.rules.free_end and site.clock.rules.counts_carry_over,
             stops_at_promise=site.clock.rules.stops_at_promise,
             charges_from_grid=self.grid_charging,
             exports=self.export,

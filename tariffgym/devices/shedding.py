@@ -1,9 +1,12 @@
 """Load that can go unserved at a price. A positive action is the share of it that is shed."""
 
+from typing import Any
+
 from tariffgym.core.linear.plan import Plan
 from tariffgym.core.parts.device import Device, register_device, turn
 from tariffgym.core.parts.setup import SiteSetup
 from tariffgym.core.state.levers import DISCHARGE_ABOVE, Lever
+from tariffgym.core.state.limits import relief_kw
 from tariffgym.core.state.now import Now, clip, squash
 from tariffgym.core.state.records import Series, State
 from tariffgym.params import NonNegative, parameter
@@ -19,6 +22,10 @@ class SheddingState(State):
 
 def sheddable_kw(shedding: SheddingState, now: Now) -> float:
     return shedding.share * max(now.value(shedding.load_kw), 0.0)
+
+
+def is_cheaper_than_passing(shedding: SheddingState, now: Now) -> bool:
+    return now.price + max(now.root.limit_price, now.meter.limit_price) > shedding.price
 
 
 @register_device("shedding")
@@ -55,9 +62,21 @@ class Shedding(Device):
     def limit_import(shedding: SheddingState, now: Now, action: float) -> float:
         """A relay drops load at the import limit, unless passing the limit is cheaper."""
         most_kw = sheddable_kw(shedding, now)
-        if most_kw <= 0 or now.price + max(now.root.limit_price, now.meter.limit_price) <= shedding.price:
+        if most_kw <= 0 or not is_cheaper_than_passing(shedding, now):
             return action
         return clip(-now.headroom_kw(1.0) / most_kw, 0.0, 1.0)
+
+    @staticmethod
+    def _give_way_last(units: Any, now: Now, actions: Any) -> None:
+        """Load is shed last, and only where that is cheaper than passing the import limit."""
+        for shedding in units:
+            there = now.at(shedding.meter_index)
+            most_kw = sheddable_kw(shedding, there)
+            if most_kw > 0 and is_cheaper_than_passing(shedding, there):
+                shed_kw = most_kw * max(actions[shedding.action_index], 0.0)
+                more_kw = min(relief_kw(there, 1.0), most_kw - shed_kw)
+                actions[shedding.action_index] = (shed_kw + more_kw) / most_kw
+                there.add_power(-more_kw)
 
     @turn(80)
     def shed(shedding: SheddingState, now: Now, action: float) -> float:
@@ -66,7 +85,7 @@ class Shedding(Device):
         unwanted_kw = -now.headroom_kw(1.0)
         if now.price > shedding.price:
             unwanted_kw = max(unwanted_kw, now.root.power_kw)
-        elif now.price + max(now.root.limit_price, now.meter.limit_price) <= shedding.price:
+        elif not is_cheaper_than_passing(shedding, now):
             return action
         return min(action + unwanted_kw / most_kw, 1.0) if unwanted_kw > 0 and most_kw > 0 else action
 

@@ -133,6 +133,7 @@ class Assembly:
         if layout.clock.rules.counts_carry_over:
             meter.most_added = self._price_level(name).most_added
             meter.least_added = self._price_level(name).least_added
+            meter.owes_at_export_price = layout.clock.rules.free_end
         setup = SiteSetup(
             name,
             layout.clock,
@@ -239,6 +240,7 @@ class Assembly:
         head.meter_actions = len(self.meter_action_names)
         limited = any(min(meter.import_limit_kw, meter.export_limit_kw) < np.inf for meter in self.meters)
         head.keeps_limits = limited and clock.rules.keeps_limits
+        head.enforces_limits = limited and clock.rules.enforces_limits
         return Snapshot(
             head=Head.array([head]).reshape(()),
             series=np.array(self.layout.rows, dtype=float),

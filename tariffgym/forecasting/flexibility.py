@@ -50,7 +50,7 @@ def _add_stays(changes: np.ndarray, stays: np.ndarray, stores: np.ndarray, t: in
         regained_kwh = 0.0
         gain_kwh = charge_kw * store.efficiency * dt
         if gain_kwh > 0:
-            needed_kwh = stay.promised_kwh - stay.energy_kwh
+            needed_kwh = (stay.low_kwh if store.may_end_lower else stay.promised_kwh) - stay.energy_kwh
             highest_kwh = max(needed_kwh if store.is_car else stay.high_kwh - stay.energy_kwh, 0.0)
             _add_from(changes[_MOST], start, gain_kwh)
             _add_from(changes[_MOST], min(start + highest_kwh / gain_kwh, end), -gain_kwh)

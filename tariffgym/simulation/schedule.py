@@ -31,6 +31,7 @@ class Purpose(Enum):
     COMMIT = auto()  # Add the unit's own input to its action, and put the power of that on the meters.
     TURN = auto()  # Take it as the unit's action, and put the change of power on the meters.
     TOGETHER = auto()  # Nothing: the method has written the actions of all units behind a top meter.
+    GIVE_WAY = auto()  # Where a limit is passed, search for the nearest action that keeps it, or comes closest.
     STEP = auto()  # Put the power on the unit's meter, and book the costs.
     REVISE = auto()  # Add it to the unit's power and costs.
     CARRY = auto()  # In the last step, book its price as carry-over.
@@ -145,6 +146,20 @@ def joined(calls: list[Call], purpose: Purpose) -> list[Call]:
         else:
             result.append(call)
     return result
+
+
+def limiting(snapshot: Snapshot) -> list[Call]:
+    """The calls that cut device actions back to the connection limits, whatever mode they came from."""
+    if not snapshot.head["enforces_limits"]:
+        return []
+    acting = [model for model in snapshot.devices if model.actions]
+    first, last = (
+        [call for model in acting if model.defines(method) for call in _together(snapshot, model, method)]
+        for method in ("_give_way_first", "_give_way_last")
+    )
+    others = [model for model in acting if model not in {call.model for call in first + last}]
+    commits = [Call(Purpose.COMMIT, model, "power_at") for model in acting]
+    return commits + first + [Call(Purpose.GIVE_WAY, model, "power_at") for model in others] + last
 
 
 def controlling(snapshot: Snapshot, mode: int) -> list[Call]:

@@ -44,6 +44,8 @@ def start_dispatch(now: Now) -> None:
     for meter in now.meters:
         if meter.parent >= 0:
             now.meters[meter.parent].power_kw += meter.power_kw
+        meter.battery_kw = 0.0
+        meter.clipped_kw = 0.0
 
 
 def _net_kwh(now: Now) -> float:

@@ -269,6 +269,19 @@ class Device(Component):
         return 1.0
 
     @staticmethod
+    @hook
+    def _give_way_first(units: Any, now: Now, actions: Any, /) -> None:
+        """It cuts the actions of all units behind a top meter back to the connection limits, before other devices do.
+
+        A device with neither this nor the next has its actions searched for the nearest that keep the limits.
+        """
+
+    @staticmethod
+    @hook
+    def _give_way_last(units: Any, now: Now, actions: Any, /) -> None:
+        """The same, after other devices have."""
+
+    @staticmethod
     def _leaning(unit: Any, now: Now, /) -> float:
         """Where a higher and a lower action draw the same power, 1 if a controller means the higher, and else -1."""
         return 1.0

@@ -1,7 +1,8 @@
 """The price of what units lack, or have to spare, as an episode ends.
 
-What is lacking costs a little more than buying it at any hour of the last day would have. What is spare earns a little
-less than it could have been had for at any hour of the episode. So neither emptying a store nor filling it pays.
+What is lacking costs a little more than buying it at any hour of the last day would have, or where batteries may end
+lower, than selling it would have earned. What is spare earns a little less than it could have been had for at any hour
+of the episode. So neither emptying a store nor filling it pays.
 
 The prices are worked out twice, for the step and for the constraints, and the promise tests hold the two together.
 """
@@ -30,7 +31,7 @@ def carry_over_cost(now: Now, owed_kwh: float) -> float:
             surplus_is_free = surplus_is_free or meter.export_limit_kw < np.inf
             index = meter.parent
         if step >= now.steps - now.per_day:
-            dearest = max(dearest, buy)
+            dearest = max(dearest, buy, sell * now.meter.owes_at_export_price)
         if now.value_at(now.root.net, step) < 0:
             buy = min(buy, 0.0 if surplus_is_free else sell)
         cheapest = min(cheapest, buy)
@@ -48,8 +49,9 @@ def carry_over_prices(snapshot: Snapshot, meter_index: int) -> tuple[float, floa
     meters = snapshot.meters[path]
     buy = (1 + meters["tax"]) @ series[meters["buy"]]
     # Under net metering `sell` is 0 too: a surplus may be banked and never spent.
-    sell = (1 + meters["tax"]) @ series[meters["sell"]] * np.isinf(meters["export_limit_kw"]).all()
-    cheapest = np.where(series[meters["net"][-1]] < 0, np.minimum(buy, sell), buy).min()
-    dearest = buy[-snapshot.per_day :].max(initial=0)
+    sell = (1 + meters["tax"]) @ series[meters["sell"]]
+    surplus_price = sell * np.isinf(meters["export_limit_kw"]).all()
+    cheapest = np.where(series[meters["net"][-1]] < 0, np.minimum(buy, surplus_price), buy).min()
+    dearest = np.maximum(buy, sell * meters["owes_at_export_price"][0])[-snapshot.per_day :].max(initial=0)
     lacking = (1 + _MARGIN) * (dearest + meters["most_added"][0])
     return lacking, (1 - _MARGIN) * max(cheapest + meters["least_added"][0], 0.0)

@@ -23,6 +23,7 @@ class Head(Record):
     actions: int = 0  # the length of an action under control="devices"
     meter_actions: int = 0  # the same under control="meter": the levers, and then the units' own actions
     keeps_limits: bool = False  # whether uncontrolled devices have connection limits to keep to
+    enforces_limits: bool = False  # whether there are connection limits that any action is cut back to
     cost: float = 0.0
     reward_scale: float = 1.0
     values_stock: bool = False  # whether rewards count the change in what units hold, at their `stock_price`
@@ -63,6 +64,7 @@ class MeterState(Record):
     peaked: bool = False  # whether a charge depends on its peaks
     most_added: float = 0.0  # to a kWh's price by tiers and peaks, here and above; see PriceLevel
     least_added: float = 0.0
+    owes_at_export_price: bool = False  # whether carry-over costs at least what an export earns
 
     counts_carbon: bool = False
     carbon_intensity: Series = ZERO  # in kg for each kWh that is bought
@@ -76,6 +78,8 @@ class MeterState(Record):
     fuel_kwh: float = 0.0  # what they have burnt
     emitted_kg: float = 0.0
     through_inverter_kw: float = 0.0  # the power of its PV, and once that is revised, of its battery too
+    battery_kw: float = 0.0  # while actions are cut back to limits: the power of its battery behind that inverter
+    clipped_kw: float = 0.0  # and the sun that the inverter would lose
     billed_kwh: float = 0.0
     unbilled_kwh: float = 0.0  # the net energy of the netting interval so far
     paid_kw: float = np.inf  # the level up to which power adds nothing to a peak charge

@@ -11,6 +11,7 @@ from tariffgym.core.parts.device import Device, turn
 from tariffgym.core.state.now import Now, clip, squash
 from tariffgym.core.state.records import copied
 from tariffgym.core.state.snapshot import Snapshot
+from tariffgym.devices.storage.giving_way import give_way_first, give_way_last
 from tariffgym.devices.storage.minimum import ROUNDING_KW, allowed_kw, least_charge_kw, take_turns
 from tariffgym.devices.storage.moves import (
     DOWN,
@@ -158,8 +159,16 @@ class Storage(Device):
         return action_for(store, clip(power_of(store, action), store.least_kw, store.most_kw) - over_kw)
 
     @staticmethod
+    def _give_way_first(stores: Any, now: Now, actions: Any) -> None:
+        give_way_first(stores, now, actions)
+
+    @staticmethod
+    def _give_way_last(stores: Any, now: Now, actions: Any) -> None:
+        give_way_last(stores, now, actions)
+
+    @staticmethod
     def owed_kwh(store: StoreState, now: Now) -> float:
-        """Only a battery without grid charging can end lower than it began. What a car holds leaves with it."""
+        """What a car holds leaves with it."""
         return 0.0 if store.is_car else (store.promised_kwh - store.energy_kwh) / store.efficiency
 
     @staticmethod

@@ -47,6 +47,7 @@ class StoreState(State):
     value_in: float = 0.0
     value_out: float = 0.0
     is_car: bool = False
+    may_end_lower: bool = False  # if so, a battery is held to no promise, and what it lacks is carry-over
     stops_at_promise: bool = False  # when uncontrolled
     charges_from_grid: bool = True  # if not, nothing can be promised, and `low_kwh` leaks as the charge does
     exports: bool = True
@@ -63,6 +64,7 @@ class StoreState(State):
     most_kw: float = 0.0
     planned_kw: float = 0.0
     room_kw: float = 0.0
+    due_kw: float = 0.0  # the least that lets all the cars behind a limit keep their promises
     rank: int = 0
 
 
@@ -105,12 +107,18 @@ def tapered_floor_kwh(store: StoreState, steps_left: int, dt: float) -> float:
 
 def floor_kwh(store: StoreState, now: Now) -> float:
     """The least energy after this step from which the promised charge can still be reached."""
-    steps_left = store.present_until - now.t - 1
+    return floor_before_kwh(store, store.present_until - now.t - 1, now.dt)
+
+
+def floor_before_kwh(store: StoreState, steps_left: int, dt: float) -> float:
+    """The same with that many steps to go."""
     if not store.charges_from_grid:
         return store.low_kwh * store.retention
+    if store.may_end_lower:
+        return store.low_kwh
     if store.taper_to < 1:
-        return tapered_floor_kwh(store, steps_left, now.dt)
-    gain_kwh = min(store.charge_kw, store.refill_kw) * store.efficiency * now.dt
+        return tapered_floor_kwh(store, steps_left, dt)
+    gain_kwh = min(store.charge_kw, store.refill_kw) * store.efficiency * dt
     if store.retention < 1:
         kept = store.retention ** float(steps_left)
         return max(store.low_kwh, (store.promised_kwh - gain_kwh * (1 - kept) / (1 - store.retention)) / kept)

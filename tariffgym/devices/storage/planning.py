@@ -44,7 +44,7 @@ def least_at_stop(stays: np.ndarray, stores: np.ndarray, stop: int | np.ndarray,
         store = StoreState.view(stores[place])
         vars(store).update({name: float(stays[name][place]) for name in STAY_SIZES})
         least_kwh[place] = tapered_floor_kwh(store, int(steps_left[place]), dt)
-    return np.where(stores["charges_from_grid"], least_kwh, 0.0)
+    return np.where(stores["charges_from_grid"] & ~stores["may_end_lower"], least_kwh, 0.0)
 
 
 def tapered_reach_kwh(stays: np.ndarray, stores: Any, dt: float) -> np.ndarray:

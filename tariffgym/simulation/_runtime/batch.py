@@ -53,6 +53,8 @@ class Batch:
         self.rewards = np.zeros(self.size)
         self.seen = np.zeros((self.size, len(observer.names) if observer else 0), np.float32)
         self._actions = np.zeros((self.size, 1, int(first.head["actions"])))
+        self.limited_actions = np.zeros_like(self._actions[:, 0])
+        """Where limits are enforced: the last step's actions, once they were cut back to those."""
         self._rows = np.zeros((self.size, max(len(snapshot.series) for snapshot in snapshots)), np.int64)
         self._visits = np.zeros((self.size, len(first.visits)), tables.VISITS)
         self._observer = observer
@@ -69,7 +71,7 @@ class Batch:
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         """A copy's arrays have other addresses. They may also be read-only, as joblib maps large ones from a file."""
         self.__dict__.update(attributes)
-        for name in ("head", "meters", "costs", "rewards", "seen", "_actions", "_rows", "_visits"):
+        for name in ("head", "meters", "costs", "rewards", "seen", "limited_actions", "_actions", "_rows", "_visits"):
             setattr(self, name, copied(attributes[name]))
         self.records = {model: copied(records) for model, records in self.records.items()}
         self._write_job()
@@ -87,6 +89,7 @@ class Batch:
             "meters": self.meters,
             "costs": self.costs,
             "rewards": self.rewards,
+            "limited_actions": self.limited_actions,
             "rows": self._rows,
             "visits": self._visits,
             "frames": self._frames,
@@ -98,6 +101,7 @@ class Batch:
         self._lists: dict[int, tuple[np.ndarray, list[Call]]] = {}
         self._write_list(tables.ARRIVE, schedule.arrivals(self._like))
         self._write_list(tables.BEGIN, schedule.beginning(self._like))
+        self._write_list(tables.LIMIT, schedule.limiting(self._like))
         self._write_list(tables.STEP, schedule.stepping(self._like))
         self._write_list(tables.SETTLE, schedule.settling(self._like))
         self._write_list(tables.OBSERVE, self._observer.calls if self._observer else [])

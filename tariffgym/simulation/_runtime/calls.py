@@ -13,6 +13,7 @@ from numba import extending, types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from tariffgym.core.state.carry_over import carry_over_cost
+from tariffgym.core.state.limits import beyond_kw, note_clipping
 from tariffgym.core.state.now import Now, clip
 from tariffgym.core.state.records import FOREVER
 from tariffgym.errors import InputError
@@ -25,6 +26,7 @@ from tariffgym.simulation.step import book_charge
 
 DONE = 1
 _STRIDES, _HALVINGS = 8, 52
+_LIMIT_HALVINGS = 36
 _SAME_KW = 1e-9
 Loop = Callable[[int, int, int], int]
 
@@ -264,6 +266,57 @@ def _together(model: Any, method: Any, dtype: np.dtype) -> Loop:
     return together
 
 
+def _give_way(model: Any, method: Any, dtype: np.dtype) -> Loop:
+    power_of = _power_finder(model)
+    action_of = _action_reader(model)
+    count = len(model.actions)
+
+    def change_to(frame: Any, unit: Any, place: int, action: float) -> None:
+        now = now_in(frame, unit.meter_index)
+        before_kw = power_of(unit, now, action_of(frame, unit, count))
+        _actions(frame)[place] = action
+        now.add_power(power_of(unit, now, action_of(frame, unit, count)) - before_kw)
+        note_clipping(now)
+
+    def nearest(frame: Any, unit: Any, place: int, end: float, direction: float) -> None:
+        """On the way to `end`, take the first action that keeps the limit, or else the one that comes closest."""
+        now = now_in(frame, unit.meter_index)
+        start = best = near = _actions(frame)[place]
+        least_kw = -now.headroom_kw(direction)
+        opposite_kw = min(now.headroom_kw(-direction), 0.0) - _SAME_KW
+        far = np.nan
+        # First a few strides until the limit is kept, or the opposite one is passed; then bisection.
+        for trial in range(_STRIDES + _LIMIT_HALVINGS):
+            if trial >= _STRIDES and np.isnan(far):
+                break
+            action = start + (end - start) * (trial + 1) / _STRIDES if np.isnan(far) else (near + far) / 2
+            change_to(frame, unit, place, action)
+            excess_kw = max(-now.headroom_kw(direction), 0.0)
+            overshoots = now.headroom_kw(-direction) < opposite_kw
+            if not overshoots and (excess_kw == 0 or excess_kw < least_kw - _SAME_KW):
+                best, least_kw = action, excess_kw
+            if overshoots or excess_kw == 0:
+                far = action
+            else:
+                near = action
+        change_to(frame, unit, place, best)
+
+    def give_way(frame_address: int, call_address: int, episode: int) -> int:
+        frame = frame_at(frame_address)
+        for unit in _records(call_address, episode, dtype):
+            if unit.present_until > frame.t:
+                now = now_in(frame, unit.meter_index)
+                note_clipping(now)
+                for direction in (1.0, -1.0):
+                    for place in range(unit.action_index, unit.action_index + count):
+                        for end in (-1.0, 1.0):
+                            if beyond_kw(now, direction) > 0:
+                                nearest(frame, unit, place, end, direction)
+        return DONE
+
+    return give_way
+
+
 def _book(now: Now, call: Any, costs: np.ndarray, result: tuple[float, ...]) -> None:
     """Put a unit's power on its meter, and its costs in their accounts."""
     now.meter.power_kw += result[0]
@@ -391,6 +444,7 @@ _BUILDERS: dict[Purpose, Callable[[Any, Any, np.dtype], Loop]] = {
     Purpose.COMMIT: _commit,
     Purpose.TURN: _turn,
     Purpose.TOGETHER: _together,
+    Purpose.GIVE_WAY: _give_way,
     Purpose.STEP: _step,
     Purpose.REVISE: _revise,
     Purpose.CARRY: _carry,

@@ -78,6 +78,18 @@ def _choose_actions(job: Any, frame_address: int, episode: int) -> None:
     frame.input_count = 0
 
 
+def _limit_actions(job: Any, frame_address: int, episode: int) -> None:
+    """Go on with a copy of the actions that is cut back to the limits. Those asked for stay, so they replay exactly."""
+    frame = frame_at(frame_address)
+    asked = array_at(frame.actions, frame.action_count, np.float64)
+    frame.actions = address_in(job.limited_actions, episode)
+    limited = array_at(frame.actions, frame.action_count, np.float64)
+    for index in range(len(asked)):
+        limited[index] = asked[index]
+    start_dispatch(now_in(frame, 0))
+    _run_calls(job, tables.LIMIT, frame_address, episode)
+
+
 def _stock_worth(job: Any, frame_address: int, episode: int) -> float:
     frame = frame_at(frame_address)
     frame.total = 0.0
@@ -93,6 +105,8 @@ def _take_step(job: Any, frame_address: int, episode: int) -> float:
     frame.actions = address_in(job.actions, episode, frame.t - job.origin)
     if not _is_idle(job, frame):
         _choose_actions(job, frame_address, episode)
+        if head.enforces_limits:
+            _limit_actions(job, frame_address, episode)
     head.refund = -_stock_worth(job, frame_address, episode) if head.values_stock else 0.0
 
     now = now_in(frame, 0)

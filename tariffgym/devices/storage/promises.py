@@ -1,0 +1,131 @@
+"""The least that each car must charge now, so that the cars behind an import limit can all keep their promises.
+
+For each departure, the energy that the cars must have taken by then is compared with the room that the connection is
+expected to have until then. What does not fit is due now. With a steady load and no `min_kw`, that is exactly what the
+promises need. Cars that have yet to arrive are not counted, as nothing is known of them.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from tariffgym.core.state.now import Now
+from tariffgym.core.state.snapshot import ZERO
+from tariffgym.devices.storage.minimum import least_charge_kw
+from tariffgym.devices.storage.physics import StoreState, floor_before_kwh, power_to, stored_kw
+
+_ROUNDING_KWH = 1e-5
+
+
+def _is_behind(now: Now, meter_index: int) -> bool:
+    """Whether a meter is `now.meter`, or one behind it."""
+    while meter_index >= 0 and meter_index != now.meter_index:
+        meter_index = now.meters[meter_index].parent
+    return meter_index >= 0
+
+
+def _shares(store: StoreState, now: Now) -> bool:
+    """Whether it is a car behind `now.meter` that stays beyond this step."""
+    return store.is_car and store.present_until > now.t + 1 and _is_behind(now, store.meter_index)
+
+
+def _expected_room_kw(now: Now, step: int) -> float:
+    """What the limit will leave to the cars in a later step, from what is known now.
+
+    A top meter expects its outlook, raised by as much as that is too low now. Others expect their present load.
+    """
+    meter = now.meter
+    is_known = meter.knows_limits and meter.import_limits != ZERO
+    limit_kw = now.value_at(meter.import_limits, step) if is_known else meter.import_limit_kw
+    if meter.parent < 0:
+        surprise_kw = max(now.value(meter.net) - now.value(meter.outlook), 0.0)
+        return limit_kw - now.value_at(meter.outlook, now.t + (step - now.t) % now.per_day) - surprise_kw
+    for index, member in enumerate(now.meters):
+        if _is_behind(now, index):
+            limit_kw -= now.value(member.load)
+    return limit_kw
+
+
+def _usable_kw(stores: Any, now: Now, step: int) -> float:
+    """How much of that room the cars are sure to fill. With `min_kw`, a remainder may be too small for one more."""
+    room_kw = max(_expected_room_kw(now, step), 0.0)
+    total_kw = least_kw = 0.0
+    slowest_kw = np.inf
+    for store in stores:
+        if _shares(store, now) and store.present_until > step:
+            total_kw += store.charge_kw
+            least_kw = max(least_kw, least_charge_kw(store))
+            slowest_kw = min(slowest_kw, store.charge_kw)
+    if room_kw >= total_kw:
+        return total_kw
+    return max(room_kw - least_kw, min(room_kw, slowest_kw)) if room_kw >= least_kw else 0.0
+
+
+def _needed_kw(store: StoreState, now: Now, departure: int) -> float:
+    """The power in this one step that would give a car all that it must have by a `departure`, its own or another's."""
+    until = min(departure, store.present_until)
+    needed_kwh = floor_before_kwh(store, store.present_until - until, now.dt)
+    rise_kw = (needed_kwh / store.retention ** float(until - now.t - 1) - store.energy_kwh * store.retention) / now.dt
+    return rise_kw / store.efficiency if rise_kw > 0 else rise_kw * store.efficiency
+
+
+def _lacking_kw(store: StoreState, needed_kw: float) -> float:
+    """What is left of a need after the car's `due_kw`, as a charging power for one step."""
+    return max(stored_kw(store, needed_kw) - stored_kw(store, store.due_kw), 0.0) / store.efficiency
+
+
+def _bring_forward(stores: Any, now: Now, departure: int, room_kw: float) -> None:
+    """Raise the cars' `due_kw` until the rest of their needs by `departure` fits `room_kw`, a sum over later steps."""
+    excess_kw = -room_kw
+    rounding_kw = 0.0
+    cars = 0
+    for store in stores:
+        if _shares(store, now):
+            lacking_kw = _lacking_kw(store, _needed_kw(store, now, departure))
+            if lacking_kw * now.dt > _ROUNDING_KWH:
+                cars += 1
+                excess_kw += lacking_kw
+                # A car's last step may take more than it needs, or leave too little for the next car.
+                rounding_kw += least_charge_kw(store)
+    excess_kw += rounding_kw * (cars > 1)
+    if excess_kw * now.dt <= _ROUNDING_KWH:
+        return
+    # First count what the cars were asked to take anyway, so that an action which is early enough stays as it is.
+    for is_asked in (True, False):
+        for store in stores:
+            if _shares(store, now) and excess_kw > 0:
+                most_kw = min(store.planned_kw if is_asked else store.most_kw, _needed_kw(store, now, departure))
+                taken_kw = min(_lacking_kw(store, most_kw), excess_kw)
+                gain_kw = stored_kw(store, store.due_kw) + taken_kw * store.efficiency
+                store.due_kw = power_to(store, store.energy_kwh * store.retention + gain_kw * now.dt, now.dt)
+                excess_kw -= taken_kw
+
+
+def _share_limit(stores: Any, now: Now) -> None:
+    """For the cars behind `now.meter`, a departure at a time."""
+    room_kw = 0.0
+    is_tight = False
+    step = now.t + 1
+    while True:
+        departure = -1
+        total_kw = 0.0
+        for store in stores:
+            if _shares(store, now) and store.present_until > step:
+                departure = store.present_until if departure < 0 else min(departure, store.present_until)
+                total_kw += store.charge_kw
+        if departure < 0:
+            return
+        for later in range(step, departure):
+            is_ample = _expected_room_kw(now, later) >= total_kw
+            room_kw += total_kw if is_ample else _usable_kw(stores, now, later)
+            is_tight = is_tight or not is_ample
+        if is_tight:
+            _bring_forward(stores, now, departure, room_kw)
+        step = departure
+
+
+def note_dues(stores: Any, now: Now) -> None:
+    """Raise each car's `due_kw` to its part of what cannot wait, under every import limit behind the top meter."""
+    for index, meter in enumerate(now.meters):
+        if meter.root == now.meter_index and meter.import_limit_kw < np.inf:
+            _share_limit(stores, now.at(index))
