@@ -212,7 +212,8 @@ def random_fields(seed, dates, step, devices, kinds, scheme):
         sites["b"]["tariff"] = "own"
     tariffs = {"main": _tariff(rng, index, kinds), "own": {"charges": [{"kind": "demand", "price": 5.0}]}}
     fields = {"timezone": zone, "start": start, "end": end, "step": step, "episode": "all", "weather": "mannheim"}
-    return fields | {"rules": "v0" if seed % 5 == 4 else "v1", "tariffs": tariffs, "sites": sites, "pools": pools}
+    rules = ("v2", "v1", "v2", "v2", "v0")[seed % 5]
+    return fields | {"rules": rules, "tariffs": tariffs, "sites": sites, "pools": pools}
 
 
 def scenario_fields():

@@ -65,7 +65,7 @@ def with_fuller_batteries(fields):
 
 def outcome(fields):
     """What two agents save, what the optimum saves, and the most that could be saved."""
-    env = make(fields | {"rules": "v1"})
+    env = make(fields | {"rules": "v2"})
     env.reset(seed=2)
     episodes = env.unwrapped._task.episodes
     episode = env.unwrapped._episode
@@ -108,7 +108,7 @@ def test_a_warmer_start_is_no_saving(fields):
         if fields["start"].month in (1, 12):
             site["house"] = {"initial_c": 20.5 + warmer_k}
         tariffs = {"flat": {"charges": [{"kind": "energy", "price": 0.3}]}}
-        env = make(fields | {"rules": "v1", "tariffs": tariffs, "sites": {"a": site}, "pools": {}})
+        env = make(fields | {"rules": "v2", "tariffs": tariffs, "sites": {"a": site}, "pools": {}})
         env.reset(seed=0)
         return tg.solve(env).cost
 
@@ -123,7 +123,7 @@ def test_uncontrolled_pays_no_needless_penalty(fields):
         kept = {key: value for key, value in site.items() if key not in ("fleet", "appliances")}
         return kept | {"load": site["load"].clip(0, 6), "connection": {"import_kw": 6.5, "export_kw": 1.0}}
 
-    fields = with_sites(fields, limited) | {"rules": "v1"}
+    fields = with_sites(fields, limited) | {"rules": "v2"}
     env = make(fields)
     env.reset(seed=0)
     episode = env.unwrapped._episode

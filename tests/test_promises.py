@@ -15,6 +15,7 @@ from tariffgym.core.state.accounts import BILL_ACCOUNTS
 from tariffgym.devices.appliance import PROGRAMMES
 from tariffgym.devices.storage import Storage
 from tariffgym.evaluation.registry import BUILT_IN, find_agent
+from tariffgym.optimisation.in_good_time import OVERRULED
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import replay
 from tests.futures import two_futures, with_training_dates
@@ -75,7 +76,13 @@ def test_the_optimum_replays_and_nothing_beats_its_bound(fields):
     # `solve` never reports a bound above the cost, so the solver's figure is taken before that.
     (solved,) = clamp.call_args.args
     assert solved.bound <= solved.cost or close(solved.cost, solved.bound)
-    assert best.status == "time limit" or (best.status == "optimal" and best.gap_of_saving <= 1.1e-3)
+    tight = best
+    if best.reason == OVERRULED:
+        # The program does not model load management. Without that, it must be as exact as ever.
+        unmanaged = make(fields, rules={"enforces_limits": False})
+        unmanaged.reset(seed=2)
+        tight = tg.solve(unmanaged, gap=1e-3, time_limit=3)
+    assert tight.status == "time limit" or (tight.status == "optimal" and tight.gap_of_saving <= 1.1e-3)
 
     episode, rng = env.unwrapped._episode, np.random.default_rng(0)
     rivals = [
@@ -247,7 +254,8 @@ def test_every_action_is_safe(fields):
                 soc = trace[f"{name}/battery/soc"]
                 leaked = 1 if battery.grid_charging else (1 - battery.self_discharge_per_hour) ** 49
                 assert soc.between(battery.soc_min * leaked - 1e-9, 1 + 1e-9).all()
-                assert soc.iloc[-1] >= battery.soc_initial - 1e-9 or not battery.grid_charging
+                is_refilled = battery.grid_charging and not inner.scenario.rules.free_end
+                assert soc.iloc[-1] >= battery.soc_initial - 1e-9 or not is_refilled
                 _check_battery_on_site(site, trace.filter(like=f"{name}/").rename(columns=lambda column: column[2:]))
                 assert trace[f"{name}/battery/kw"].abs().max() <= battery.charge_kw + 1e-9
             if site.water_heater:

@@ -11,6 +11,7 @@ from tariffgym.core.linear.program import Matrix
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.optimisation.certificate import LOOSE_BOUND, TIME_LIMIT, Schedule, rounding
 from tariffgym.optimisation.diving import with_diving
+from tariffgym.optimisation.in_good_time import OVERRULED, hastened, is_overruled
 from tariffgym.optimisation.meters import sells_dearer
 from tariffgym.optimisation.solvers import Answer
 from tariffgym.optimisation.ties import least_effort
@@ -42,6 +43,13 @@ def if_as_cheap(best: Schedule, snapshot: Snapshot, actions: np.ndarray) -> Sche
     """The schedule with other actions, unless they cost more in the simulator."""
     cost = replayed_cost(snapshot, actions)
     return best._replace(actions=actions, cost=cost) if cost <= best.cost + best.rounding else best
+
+
+def _unmanaged_cost(snapshot: Snapshot, actions: np.ndarray, cost: float) -> float:
+    """What actions that `cost` so much would without load management, which the program does not model."""
+    if not snapshot.head["enforces_limits"]:
+        return cost
+    return min(cost, replayed_cost(snapshot.with_head(enforces_limits=False), actions))
 
 
 def _trouble(matrix: Matrix, what: str) -> str:
@@ -107,7 +115,9 @@ def solve_horizon(
         if real <= best.cost + best.rounding:
             best = best._replace(actions=candidate, cost=real)
             chosen = matrix, answer
-        if real <= answer.objective + best.rounding or not answer.finished:
+        if _unmanaged_cost(horizon.snapshot, candidate, real) <= answer.objective + best.rounding:
+            break
+        if not answer.finished:
             break
         if trial:
             trial = False
@@ -115,6 +125,13 @@ def solve_horizon(
         if not horizon.program.enforce_broken(answer.x, whole_groups=rounds >= _ROUNDS_PAIR_BY_PAIR):
             break
         rounds += 1
+    if answer.x is not None and not best.is_within(gap) and is_overruled(horizon, candidate):
+        horizon.relaxations.append(OVERRULED)
+        for hasty in hastened(horizon, matrix):
+            if best.is_within(gap) or (left := limit - (time.monotonic() - began)) <= 0:
+                break
+            if (x := solver(hasty, max(gap, _SCHEDULING[0]), left).x) is not None:
+                best = if_as_cheap(best, horizon.snapshot, horizon.actions(x).astype(np.float32))
     best = _judged(best, gap, horizon, matrix, answer)
     if breaks_ties and chosen and (x := least_effort(horizon, *chosen)) is not None:
         return if_as_cheap(best, horizon.snapshot, horizon.actions(x).astype(np.float32))

@@ -7,7 +7,7 @@ from typing import Any
 
 from tariffgym.core.state.limits import note_clipping, relief_kw
 from tariffgym.core.state.now import Now, clip
-from tariffgym.devices.storage.minimum import ROUNDING_KW, allowed_kw, least_charge_kw
+from tariffgym.devices.storage.minimum import allowed_kw, rounded_kw
 from tariffgym.devices.storage.moves import DOWN, RANKS, UP, urgency_rank
 from tariffgym.devices.storage.on_site import range_on_site
 from tariffgym.devices.storage.physics import StoreState, action_for, is_breached
@@ -30,14 +30,6 @@ def _plan(store: StoreState, now: Now, power_kw: float, actions: Any) -> None:
     actions[store.action_index] = action_for(store, power_kw)
 
 
-def _rounded_kw(store: StoreState, power_kw: float, direction: float) -> float:
-    """The next power in a direction that is not between 0 and a charger's least."""
-    on_kw = least_charge_kw(store) if power_kw > 0 else -min(store.min_kw, store.discharge_kw)
-    if not ROUNDING_KW < abs(power_kw) < abs(on_kw) - ROUNDING_KW:
-        return power_kw
-    return on_kw if direction * power_kw > 0 else 0.0
-
-
 def _relieve(stores: Any, now: Now, direction: float, actions: Any) -> None:
     """Move each store against `direction`, by up to its `room_kw`. The most urgent car is the last to get less."""
     if not is_breached(now):
@@ -50,7 +42,7 @@ def _relieve(stores: Any, now: Now, direction: float, actions: Any) -> None:
             if store.rank == rank and store.room_kw > 0 and store.present_until > now.t:
                 change_kw = min(relief_kw(now.at(store.meter_index), direction), store.room_kw)
                 if change_kw > 0:
-                    _plan(store, now, _rounded_kw(store, store.planned_kw - direction * change_kw, -direction), actions)
+                    _plan(store, now, rounded_kw(store, store.planned_kw - direction * change_kw, -direction), actions)
 
 
 def give_way_first(stores: Any, now: Now, actions: Any) -> None:
@@ -63,7 +55,7 @@ def give_way_first(stores: Any, now: Now, actions: Any) -> None:
     note_dues(stores, now)
     for store in stores:
         if store.present_until > now.t:
-            store.due_kw = _rounded_kw(store, store.due_kw, UP)
+            store.due_kw = rounded_kw(store, store.due_kw, UP)
             if store.is_car and store.due_kw > store.planned_kw:
                 _plan(store, now, store.due_kw, actions)
             store.room_kw = store.planned_kw - max(store.due_kw, 0.0)

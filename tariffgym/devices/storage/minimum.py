@@ -36,6 +36,14 @@ def allowed_kw(store: StoreState, asked_kw: float, least_kw: float, most_kw: flo
     return max(asked_kw, on_kw) if asked_kw >= on_kw / 2 or least_kw > ROUNDING_KW else 0.0
 
 
+def rounded_kw(store: StoreState, power_kw: float, direction: float) -> float:
+    """The next power in a direction that is not between 0 and a charger's least."""
+    on_kw = least_charge_kw(store) if power_kw > 0 else -min(store.min_kw, store.discharge_kw)
+    if not ROUNDING_KW < abs(power_kw) < abs(on_kw) - ROUNDING_KW:
+        return power_kw
+    return on_kw if direction * power_kw > 0 else 0.0
+
+
 def take_turns(stores: Any, now: Now, actions: Any) -> None:
     """In the dispatcher: of cars whose shares are too small, some take the least power and the others wait."""
     owed_kw = 0.0

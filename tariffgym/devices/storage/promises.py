@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.core.state.now import Now
+from tariffgym.core.state.now import Now, clip
+from tariffgym.core.state.records import FOREVER
 from tariffgym.core.state.snapshot import ZERO
-from tariffgym.devices.storage.minimum import least_charge_kw
+from tariffgym.devices.storage.in_turns import Queue, serves_all, shares_kw
+from tariffgym.devices.storage.minimum import least_charge_kw, rounded_kw
 from tariffgym.devices.storage.physics import StoreState, floor_before_kwh, power_to, stored_kw
 
 _ROUNDING_KWH = 1e-5
@@ -30,13 +32,15 @@ def _shares(store: StoreState, now: Now) -> bool:
 
 
 def _expected_room_kw(now: Now, step: int) -> float:
-    """What the limit will leave to the cars in a later step, from what is known now.
+    """What the limit will leave to the cars in a step, from what is known now.
 
     A top meter expects its outlook, raised by as much as that is too low now. Others expect their present load.
     """
     meter = now.meter
     is_known = meter.knows_limits and meter.import_limits != ZERO
     limit_kw = now.value_at(meter.import_limits, step) if is_known else meter.import_limit_kw
+    if meter.parent < 0 and step == now.t:
+        return limit_kw - now.value(meter.net)
     if meter.parent < 0:
         surprise_kw = max(now.value(meter.net) - now.value(meter.outlook), 0.0)
         return limit_kw - now.value_at(meter.outlook, now.t + (step - now.t) % now.per_day) - surprise_kw
@@ -44,21 +48,6 @@ def _expected_room_kw(now: Now, step: int) -> float:
         if _is_behind(now, index):
             limit_kw -= now.value(member.load)
     return limit_kw
-
-
-def _usable_kw(stores: Any, now: Now, step: int) -> float:
-    """How much of that room the cars are sure to fill. With `min_kw`, a remainder may be too small for one more."""
-    room_kw = max(_expected_room_kw(now, step), 0.0)
-    total_kw = least_kw = 0.0
-    slowest_kw = np.inf
-    for store in stores:
-        if _shares(store, now) and store.present_until > step:
-            total_kw += store.charge_kw
-            least_kw = max(least_kw, least_charge_kw(store))
-            slowest_kw = min(slowest_kw, store.charge_kw)
-    if room_kw >= total_kw:
-        return total_kw
-    return max(room_kw - least_kw, min(room_kw, slowest_kw)) if room_kw >= least_kw else 0.0
 
 
 def _needed_kw(store: StoreState, now: Now, departure: int) -> float:
@@ -77,17 +66,9 @@ def _lacking_kw(store: StoreState, needed_kw: float) -> float:
 def _bring_forward(stores: Any, now: Now, departure: int, room_kw: float) -> None:
     """Raise the cars' `due_kw` until the rest of their needs by `departure` fits `room_kw`, a sum over later steps."""
     excess_kw = -room_kw
-    rounding_kw = 0.0
-    cars = 0
     for store in stores:
         if _shares(store, now):
-            lacking_kw = _lacking_kw(store, _needed_kw(store, now, departure))
-            if lacking_kw * now.dt > _ROUNDING_KWH:
-                cars += 1
-                excess_kw += lacking_kw
-                # A car's last step may take more than it needs, or leave too little for the next car.
-                rounding_kw += least_charge_kw(store)
-    excess_kw += rounding_kw * (cars > 1)
+            excess_kw += _lacking_kw(store, _needed_kw(store, now, departure))
     if excess_kw * now.dt <= _ROUNDING_KWH:
         return
     # First count what the cars were asked to take anyway, so that an action which is early enough stays as it is.
@@ -101,31 +82,62 @@ def _bring_forward(stores: Any, now: Now, departure: int, room_kw: float) -> Non
                 excess_kw -= taken_kw
 
 
-def _share_limit(stores: Any, now: Now) -> None:
-    """For the cars behind `now.meter`, a departure at a time."""
+def _share_limit(stores: Any, now: Now) -> int:
+    """For the cars behind `now.meter`, a departure at a time. Returns the last, or 0 if they always have room."""
     room_kw = 0.0
     is_tight = False
     step = now.t + 1
     while True:
-        departure = -1
+        departure = FOREVER
         total_kw = 0.0
         for store in stores:
             if _shares(store, now) and store.present_until > step:
-                departure = store.present_until if departure < 0 else min(departure, store.present_until)
+                departure = min(departure, store.present_until)
                 total_kw += store.charge_kw
-        if departure < 0:
-            return
+        if departure == FOREVER:
+            return step * is_tight
         for later in range(step, departure):
-            is_ample = _expected_room_kw(now, later) >= total_kw
-            room_kw += total_kw if is_ample else _usable_kw(stores, now, later)
-            is_tight = is_tight or not is_ample
+            expected_kw = _expected_room_kw(now, later)
+            room_kw += clip(expected_kw, 0.0, total_kw)
+            is_tight = is_tight or expected_kw < total_kw
         if is_tight:
             _bring_forward(stores, now, departure, room_kw)
         step = departure
 
 
+def _allow_for_least_powers(stores: Any, now: Now, stop: int) -> None:
+    """With `min_kw`, room may go unused. Unless taking turns later serves all the cars, they begin to now."""
+    count = len(stores)
+    queue = Queue(np.zeros(count), np.ones(count), np.zeros(count))
+    needs_kw, due_kw, asked_kw = np.zeros(count), np.zeros(count), np.zeros(count)
+    rooms_kw = np.zeros(stop - now.t)
+    for step in range(now.t, stop):
+        rooms_kw[step - now.t] = _expected_room_kw(now, step)
+    for car, store in enumerate(stores):
+        if store.is_car and store.present_until > now.t and _is_behind(now, store.meter_index):
+            queue.least_kw[car] = least_charge_kw(store)
+            queue.most_kw[car] = store.charge_kw * store.taper_to
+            queue.steps[car] = store.present_until - now.t - 1
+            needs_kw[car] = _needed_kw(store, now, store.present_until)
+            due_kw[car] = rounded_kw(store, store.due_kw, 1.0)
+            asked_kw[car] = max(due_kw[car], store.planned_kw)
+            if due_kw[car] < 0:
+                due_kw[car] = min(asked_kw[car], 0.0)
+    if not serves_all(queue, needs_kw, due_kw, rooms_kw):
+        is_enough = serves_all(queue, needs_kw, asked_kw, rooms_kw)
+        due_kw = asked_kw if is_enough else shares_kw(queue, needs_kw, rooms_kw[0], 0)
+    for car, store in enumerate(stores):
+        if _shares(store, now):
+            store.due_kw = clip(due_kw[car], store.least_kw, store.most_kw)
+
+
 def note_dues(stores: Any, now: Now) -> None:
     """Raise each car's `due_kw` to its part of what cannot wait, under every import limit behind the top meter."""
+    has_least_powers = False
+    for store in stores:
+        has_least_powers = has_least_powers or store.min_kw > 0
     for index, meter in enumerate(now.meters):
         if meter.root == now.meter_index and meter.import_limit_kw < np.inf:
-            _share_limit(stores, now.at(index))
+            stop = _share_limit(stores, now.at(index))
+            if stop and has_least_powers:
+                _allow_for_least_powers(stores, now.at(index), stop)
