@@ -59,3 +59,9 @@ class Plans:
         inputs = np.repeat(self.inputs(plans), len(self.futures), axis=0)
         self._simulator.run(modes.PLANNED, inputs, self.stop - self.start, origin=self.start)
         return self._simulator
+
+    def left_alone(self) -> Simulator:
+        """The batch after the same steps with every device uncontrolled, once on each future."""
+        simulator = Simulator(self.futures)
+        simulator.run(modes.UNCONTROLLED, steps=self.stop - self.start)
+        return simulator

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from tariffgym.agents.hard_day import hard_day, has_limits
 from tariffgym.agents.plans import Plans
-from tariffgym.agents.rules import levers_for, rule_inputs
+from tariffgym.agents.rules import Rule, rule_inputs
 from tariffgym.control.command import Command
 from tariffgym.control.controller import Controller
 from tariffgym.control.futures import futures
@@ -16,6 +16,7 @@ from tariffgym.control.past import Past
 from tariffgym.control.planning.later import LaterLevels, later_levels
 from tariffgym.control.planning.preferences import Preferences
 from tariffgym.control.view import View
+from tariffgym.core.state.accounts import OVER_LIMIT
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.storage import Storage
 from tariffgym.devices.water_heater import KWH_PER_LITRE_KELVIN, WaterHeater
@@ -28,6 +29,8 @@ from tariffgym.simulation.simulator import Simulator
 
 _INERTIA, _PULL = 0.6, 1.5
 _KNOT_HOURS, _HORIZON_HOURS, _PATHS = 2, 34, 4
+_HARD_DAY_CHANCE = 0.25
+"""The weight of what a plan would pay for passed limits on a hard day."""
 _SPARE_HEAT_WORTH = 0.6
 """A hotter tank loses more to the room and to every draw, so heat above the minimum is worth less than it cost."""
 
@@ -83,23 +86,46 @@ def _left_in_tanks(snapshot: Snapshot, after: Simulator) -> np.ndarray:
     return (spare_k * price) @ (tanks["litres"] * KWH_PER_LITRE_KELVIN)
 
 
-def _costs(plans: Plans, later: LaterLevels, points: np.ndarray) -> np.ndarray:
-    """The cost up to the horizon, plus what later peaks will add, less what is left in store."""
-    after = plans.simulate(points)
-    snapshot = plans.futures[0]
-    cost = -after.rewards
-    for (model, index), peaks_kw in later.items():
-        period = snapshot.of(model)[index]
-        reached = after.of(model)[:, index]
-        final = model.cost_at(period, np.maximum(reached["peak_kw"][:, None], peaks_kw)).mean(axis=1)
-        cost = cost + (1 + snapshot.meters["tax"][period["meter_index"]]) * (final - reached["paid"])
-    if plans.stop < snapshot.steps:
-        cost = (
-            cost
-            - after.of(Storage)["energy_kwh"] @ Preferences().stored_value(snapshot, plans.stop)
-            - _left_in_tanks(snapshot, after)
-        )
-    return cost.reshape(len(points), -1).mean(axis=1)
+def _owed_to_cars(snapshot: Snapshot, after: Simulator, stop: int) -> np.ndarray:
+    """What the cars that are still present at `stop` will cost to charge, at the cheapest price."""
+    stores = after.of(Storage)
+    roots = snapshot.roots_of(snapshot.of(Storage))
+    lacking_kwh = (stores["promised_kwh"] - stores["energy_kwh"]).clip(0) / stores["efficiency"]
+    price = (1 + roots["tax"]) * snapshot.series[roots["cheapest"], snapshot.t] + stores["wear_in"] - stores["value_in"]
+    return (price * lacking_kwh * (stores["is_car"] & (stores["present_until"] > stop))).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class _Judge:
+    """What plans cost in each future. `hard` holds the same plans on a hard day, where only passed limits count."""
+
+    plans: Plans
+    hard: Plans | None
+    later: LaterLevels
+
+    def _costs(self, after: Simulator) -> np.ndarray:
+        """The cost up to the horizon, plus what later peaks and waiting cars will add, less what is left in store."""
+        snapshot, stop = self.plans.futures[0], self.plans.stop
+        cost = -after.rewards
+        for (model, index), peaks_kw in self.later.items():
+            period = snapshot.of(model)[index]
+            reached = after.of(model)[:, index]
+            final = model.cost_at(period, np.maximum(reached["peak_kw"][:, None], peaks_kw)).mean(axis=1)
+            cost = cost + (1 + snapshot.meters["tax"][period["meter_index"]]) * (final - reached["paid"])
+        if stop < snapshot.steps:
+            cost = cost - after.of(Storage)["energy_kwh"] @ Preferences().stored_value(snapshot, stop)
+            cost = cost - _left_in_tanks(snapshot, after) + _owed_to_cars(snapshot, after, stop)
+        return cost.reshape(-1, len(self.plans.futures))
+
+    def by_future(self, play: Callable[[Plans], Simulator]) -> np.ndarray:
+        """By plan and future."""
+        costs = self._costs(play(self.plans))
+        if self.hard is None:
+            return costs
+        return costs + _HARD_DAY_CHANCE * play(self.hard).costs[:, OVER_LIMIT, None]
+
+    def mean_costs(self, points: np.ndarray) -> np.ndarray:
+        return self.by_future(lambda plans: plans.simulate(points)).mean(axis=1)
 
 
 @dataclass(unsafe_hash=True)
@@ -107,6 +133,7 @@ class PSO(Controller):
     """Particle swarm optimisation (after Albachrony, section 3.8.2), as an agent for `evaluate`.
 
     Each midnight it plans 34 hours ahead, and follows the plan for a day. The swarm starts around the tuned rule.
+    Where that rule has not beaten `uncontrolled`, a plan is followed only if it clearly does so on the forecasts.
 
     Args:
         forecast: As for `MPC`.
@@ -137,29 +164,55 @@ class PSO(Controller):
         return self.forecast == "perfect"
 
     def fit(self, past: Past) -> None:
-        self._levers = levers_for(past)
+        self._rule = Rule()
+        self._rule.fit(past)
         self._forecaster = forecaster_for(self.forecast)
         if self._forecaster:
             self._forecaster.fit(past)
 
     def reset(self) -> None:
+        self._rule.reset()
         self._gains = np.zeros(self.iterations)
+        self._has_steered = False
 
-    def act(self, view: View) -> Command:
-        journal = view._journal
-        now = view._state
+    def _judge(self, view: View) -> _Judge:
+        journal, now = view._journal, view._state
         stop = min(now.t + round(_HORIZON_HOURS / now.dt), now.steps)
+        knot = round(_KNOT_HOURS / now.dt)
         paths = 1 if self.forecast in ("perfect", "persistence") else _PATHS
         assumed = futures(view, self._forecaster or journal.forecaster, stop, paths)
-        plans = Plans([_with_own_stock_valued(path, stop) for path in assumed], stop, round(_KNOT_HOURS / now.dt))
-        best = plans.plan_like(rule_inputs(journal.frame, assumed[0], self._levers, slice(now.t, stop)))
+        hard = None
+        if has_limits(now) and not self.sees_future:
+            hard = Plans([hard_day(view, assumed[-1], stop, self.history_days)], stop, knot)
+        plans = Plans([_with_own_stock_valued(path, stop) for path in assumed], stop, knot)
+        return _Judge(
+            plans, hard, later_levels(journal.frame, now, stop, PeakOutlook()(view) if stop < now.steps else {})
+        )
+
+    def _beats_uncontrolled(self, judge: _Judge, plan: np.ndarray) -> bool:
+        (costs,) = judge.by_future(lambda plans: plans.simulate(plan[None]))
+        (uncontrolled,) = judge.by_future(Plans.left_alone)
+        return self._rule.evidence.shows_gain(costs, uncontrolled)
+
+    def act(self, view: View) -> Command:
+        journal, now = view._journal, view._state
+        judge = self._judge(view)
+        plans = judge.plans
+        best = plans.plan_like(
+            rule_inputs(journal.frame, plans.futures[0], self._rule.levers, slice(now.t, plans.stop))
+        )
         if plans.size and journal.frame.action_names:
-            later = later_levels(journal.frame, now, stop, PeakOutlook()(view) if stop < now.steps else {})
             rng = journal.memo("swarm", lambda: np.random.default_rng(journal.seed))
-            best, history = swarm(partial(_costs, plans, later), best, self.particles, self.iterations, rng)
+            best, history = swarm(judge.mean_costs, best, self.particles, self.iterations, rng)
             self._gains += history[0] - history
         (day,) = days_until(journal, now.t, now.t + 1)
+        if not (self._rule.has_gained(view) or self._beats_uncontrolled(judge, best)):
+            return Command(modes.UNCONTROLLED, np.zeros((1, 0)), day.stop - now.t, skip_idle=False)
+        self._has_steered = True
         return Command(modes.PLANNED, plans.inputs(best[None])[0], day.stop - now.t, skip_idle=False)
 
     def notes(self) -> dict[str, Any]:
-        return {"convergence": self._gains.tolist()}
+        notes: dict[str, Any] = {"convergence": self._gains.tolist()}
+        if not self._has_steered:
+            notes["left_uncontrolled"] = "every device, as no plan showed a clear gain"
+        return notes

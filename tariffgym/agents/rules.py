@@ -1,11 +1,12 @@
 """Agents with no model of the future."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 
+from tariffgym.agents.rehearsal import Evidence, days_before, days_so_far
 from tariffgym.control.command import Command
 from tariffgym.control.controller import Controller
 from tariffgym.control.past import Past
@@ -70,15 +71,23 @@ def rule_inputs(frame: Frame, snapshot: Snapshot, levers: np.ndarray, steps: sli
     return inputs
 
 
-def _mean_costs(training: Sequence[Dates], candidates: np.ndarray) -> np.ndarray:
+def _costs(training: Sequence[Dates], candidates: np.ndarray) -> np.ndarray:
+    """By table of levers and episode."""
     simulator = Simulator([episode.snapshot for episode in training], copies=len(candidates))
     steps = max(episode.snapshot.steps for episode in training)
     width = len(training[0].frame.meter_action_names) + training[0].frame.planner_levers
     inputs = np.zeros((len(candidates), len(training), steps, width))
     for number, episode in enumerate(training):
-        inputs[:, number, : episode.snapshot.steps] = rule_inputs(episode.frame, episode.snapshot, candidates)
+        own = slice(episode.snapshot.steps)
+        inputs[:, number, own] = rule_inputs(episode.frame, episode.snapshot, candidates, own)
     simulator.run(modes.PLANNED, inputs.reshape(-1, steps, width), steps)
-    return simulator.cost.reshape(len(candidates), -1).mean(axis=1)
+    return simulator.cost.reshape(len(candidates), -1)
+
+
+def _uncontrolled_costs(training: Sequence[Dates]) -> np.ndarray:
+    simulator = Simulator([episode.snapshot for episode in training])
+    simulator.run(modes.UNCONTROLLED, steps=max(episode.snapshot.steps for episode in training))
+    return simulator.cost
 
 
 def tune_levers(frame: Frame, training: Sequence[Dates]) -> np.ndarray:
@@ -100,7 +109,7 @@ def tune_levers(frame: Frame, training: Sequence[Dates]) -> np.ndarray:
     ):
         for direction in directions:
             candidates = (levers + moves[:, None, None] * direction).clip(-1, 1)
-            levers = candidates[np.argmin(_mean_costs(training, candidates).round(9))]
+            levers = candidates[np.argmin(_costs(training, candidates).mean(axis=1).round(9))]
     return levers
 
 
@@ -108,16 +117,59 @@ def levers_for(past: Past) -> np.ndarray:
     return past._shared("levers", lambda: tune_levers(past._frame, [each.episode for each in past._recordings]))
 
 
+@dataclass(unsafe_hash=True)
 class Rule(Controller):
-    """Fixed grid levels for the dispatcher, and appliances at midday."""
+    """Fixed grid levels for the dispatcher, and appliances at midday, where that has beaten `uncontrolled`.
 
-    history_days = training_days = 0
+    It is tried on the training episodes. With none, it is tried on the days before the episode, or else on the
+    episode's own days as they pass. Until it has gained, every device is left uncontrolled.
+    """
+
+    evidence: Evidence = field(default_factory=Evidence)
+
+    training_days = 0
+    history_days = 0
 
     def fit(self, past: Past) -> None:
         self.levers = levers_for(past)
+        training = [each.episode for each in past._recordings]
+        self._gained_in_training = self._gains_on(training) if training else None
+        self.history_days = 0 if training else Controller.history_days
+
+    def reset(self) -> None:
+        self._steers = False
+        self._next_trial = 0
+
+    def _gains_on(self, dates: Sequence[Dates]) -> bool:
+        return self.evidence.shows_gain(_costs(dates, self.levers[None])[0], _uncontrolled_costs(dates))
+
+    def has_gained(self, view: View) -> bool:
+        """Whether it has beaten `uncontrolled` on earlier dates. Once it has, that stands for the episode."""
+        now = view._state
+        if self._steers or now.t < self._next_trial:
+            return self._steers
+        self._next_trial = now.steps
+        if self._gained_in_training is not None:
+            self._steers = self._gained_in_training
+        elif before := days_before(view):
+            self._steers = self._gains_on([before])
+        else:
+            self._steers = now.t > 0 and self._gains_on([days_so_far(view)])
+            # The first trial is after a day, and each later one has twice the days.
+            self._next_trial = min(max(2 * now.t, view._journal.frame.clock.per_day), now.steps)
+        return self._steers
 
     def act(self, view: View) -> Command:
         now = view._state
+        if not self.has_gained(view):
+            return Command(modes.UNCONTROLLED, np.zeros((1, 0)), self._next_trial - now.t)
         steps = slice(now.t, int(view._journal.priced_until[now.t]))
         inputs = rule_inputs(view._journal.frame, now, self.levers, steps)
         return Command(modes.PLANNED, inputs, len(inputs))
+
+    def notes(self) -> dict[str, Any]:
+        return (
+            {}
+            if self._steers
+            else {"left_uncontrolled": "every device, as its levers showed no clear gain on earlier dates"}
+        )

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from tariffgym.agents.distributed.member import Member
+from tariffgym.agents.hard_day import hard_day, has_limits, may_pass_import_limit
 from tariffgym.agents.mpc.agent import horizon_end, with_warmer_tanks
 from tariffgym.agents.mpc.follower import Margins
 from tariffgym.control.command import Command
@@ -72,7 +73,10 @@ class _Coordinator:
 
 @dataclass
 class DistributedMPC(Controller):
-    """Each step takes up to `most_rounds`, and starts from the plans of the step before."""
+    """Each step takes up to `most_rounds`, and starts from the plans of the step before.
+
+    Where an import limit could be passed, the sites plan for a day as hard as any recent one.
+    """
 
     most_rounds: int = 2
 
@@ -86,6 +90,8 @@ class DistributedMPC(Controller):
         self._coordinator = self._coordinator or _Coordinator(journal.frame, now)
         stop = horizon_end(now, None)
         (future,) = futures(view, journal.forecaster, stop, 1)
+        if has_limits(now) and may_pass_import_limit(hard := hard_day(view, future, stop, self.history_days), stop):
+            future = hard
         later = later_levels(journal.frame, now, stop, PeakOutlook()(view) if stop < now.steps else {})
         future = with_later_levels(with_warmer_tanks(future, Margins().tank_margin_k), later)
         actions = np.zeros((1, len(journal.frame.action_names)))
