@@ -121,8 +121,11 @@ def levers_for(past: Past) -> np.ndarray:
 class Rule(Controller):
     """Fixed grid levels for the dispatcher, and appliances at midday, where that has beaten `uncontrolled`.
 
-    It is tried on the training episodes. With none, it is tried on the days before the episode, or else on the
-    episode's own days as they pass. Until it has gained, every device is left uncontrolled.
+    It is tuned and tried on the training episodes, or with none on the days before the episode. Without those too, it
+    is tried on the episode's own days as they pass. Until it has gained, every device is left uncontrolled.
+
+    Args:
+        evidence: What counts as a gain.
     """
 
     evidence: Evidence = field(default_factory=Evidence)
@@ -131,12 +134,13 @@ class Rule(Controller):
     history_days = 0
 
     def fit(self, past: Past) -> None:
-        self.levers = levers_for(past)
+        self.levers = self._trained_levers = levers_for(past)
         training = [each.episode for each in past._recordings]
         self._gained_in_training = self._gains_on(training) if training else None
         self.history_days = 0 if training else Controller.history_days
 
     def reset(self) -> None:
+        self.levers = self._trained_levers
         self._steers = False
         self._next_trial = 0
 
@@ -152,6 +156,7 @@ class Rule(Controller):
         if self._gained_in_training is not None:
             self._steers = self._gained_in_training
         elif before := days_before(view):
+            self.levers = tune_levers(before.frame, [before])
             self._steers = self._gains_on([before])
         else:
             self._steers = now.t > 0 and self._gains_on([days_so_far(view)])
