@@ -29,8 +29,9 @@ class Wasteful(tg.Controller):
 
 
 def test_evaluate_warns_of_both():
+    env = make(FIELDS)
     with pytest.warns(UserWarning) as caught:
-        result = tg.evaluate(make(FIELDS), Wasteful(), episodes=1)
+        result = tg.evaluate(env, Wasteful(), episodes=1)
     assert [str(each.message) for each in caught] == [f"the agent {LOSS}", "the agent left uncontrolled: the kettle"]
     assert (result.lost_to_uncontrolled, result.left_uncontrolled) == (LOSS, "the kettle")
 
