@@ -1,4 +1,4 @@
-"""The best score that a cheap trick reaches on each -v1 preset, or on a task of the measured suite.
+"""The best score that a cheap trick reaches on each preset, or on a task of the measured suite.
 
     python benchmarks/tricks.py [--episodes 6] [--split test] [PRESET_OR_TASK ...]
 

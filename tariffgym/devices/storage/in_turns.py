@@ -13,11 +13,12 @@ from tariffgym.devices.storage.minimum import ROUNDING_KW
 
 
 class Queue(NamedTuple):
-    """By car: its least and its greatest power, and how many steps it stays after the present one."""
+    """By car: its least and greatest power, how many steps it stays after this one, and its efficiency both ways."""
 
     least_kw: np.ndarray
     most_kw: np.ndarray
     steps: np.ndarray
+    round_trip: np.ndarray
 
 
 def _most_urgent(queue: Queue, needs_kw: np.ndarray, is_waiting: np.ndarray) -> int:
@@ -79,7 +80,7 @@ def serves_all(queue: Queue, needs_kw: np.ndarray, present_kw: np.ndarray, rooms
         total_kw = most_left_kw = 0.0
         for car in range(len(left_kw)):
             total_kw += power_kw[car]
-            left_kw[car] -= power_kw[car]
+            left_kw[car] -= max(power_kw[car], 0.0) + min(power_kw[car], 0.0) / queue.round_trip[car]
             most_left_kw = max(most_left_kw, left_kw[car])
         if total_kw > max(rooms_kw[step], 0.0) + ROUNDING_KW:
             return False

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from tariffgym.core.state.limits import beyond_kw
 from tariffgym.core.state.now import Now, clip
 from tariffgym.core.state.records import FOREVER
 from tariffgym.core.state.snapshot import ZERO
@@ -17,6 +18,8 @@ from tariffgym.devices.storage.minimum import least_charge_kw, rounded_kw
 from tariffgym.devices.storage.physics import StoreState, floor_before_kwh, power_to, stored_kw
 
 _ROUNDING_KWH = 1e-5
+_IDLE, _ASKED, _FULL = range(3)
+"""The levels of power to which dues are raised, one after the other."""
 
 
 def _is_behind(now: Now, meter_index: int) -> bool:
@@ -58,25 +61,29 @@ def _needed_kw(store: StoreState, now: Now, departure: int) -> float:
     return rise_kw / store.efficiency if rise_kw > 0 else rise_kw * store.efficiency
 
 
-def _lacking_kw(store: StoreState, needed_kw: float) -> float:
-    """What is left of a need after the car's `due_kw`, as a charging power for one step."""
-    return max(stored_kw(store, needed_kw) - stored_kw(store, store.due_kw), 0.0) / store.efficiency
+def _lacking_kw(store: StoreState, needed_kw: float, power_kw: float) -> float:
+    """What is left of a need after a step at that power, as a charging power for one step."""
+    return max(stored_kw(store, needed_kw) - stored_kw(store, power_kw), 0.0) / store.efficiency
 
 
 def _bring_forward(stores: Any, now: Now, departure: int, room_kw: float) -> None:
     """Raise the cars' `due_kw` until the rest of their needs by `departure` fits `room_kw`, a sum over later steps."""
-    excess_kw = -room_kw
+    excess_kw = asked_excess_kw = -room_kw
     for store in stores:
         if _shares(store, now):
-            excess_kw += _lacking_kw(store, _needed_kw(store, now, departure))
+            needed_kw = _needed_kw(store, now, departure)
+            excess_kw += _lacking_kw(store, needed_kw, store.due_kw)
+            asked_excess_kw += _lacking_kw(store, needed_kw, max(store.planned_kw, store.due_kw))
     if excess_kw * now.dt <= _ROUNDING_KWH:
         return
-    # First count what the cars were asked to take anyway, so that an action which is early enough stays as it is.
-    for is_asked in (True, False):
+    # An action that is early enough stays as it is. Otherwise, discharging stops before any car has to charge more.
+    is_enough = asked_excess_kw * now.dt <= _ROUNDING_KWH and beyond_kw(now, 1.0) == 0
+    for level in range(_ASKED if is_enough else _IDLE, _ASKED + 1 if is_enough else _FULL + 1):
         for store in stores:
             if _shares(store, now) and excess_kw > 0:
-                most_kw = min(store.planned_kw if is_asked else store.most_kw, _needed_kw(store, now, departure))
-                taken_kw = min(_lacking_kw(store, most_kw), excess_kw)
+                level_kw = (0.0, store.planned_kw, store.most_kw)[level]
+                useful_kw = min(level_kw, _needed_kw(store, now, departure))
+                taken_kw = min(_lacking_kw(store, useful_kw, store.due_kw), excess_kw)
                 gain_kw = stored_kw(store, store.due_kw) + taken_kw * store.efficiency
                 store.due_kw = power_to(store, store.energy_kwh * store.retention + gain_kw * now.dt, now.dt)
                 excess_kw -= taken_kw
@@ -108,7 +115,7 @@ def _share_limit(stores: Any, now: Now) -> int:
 def _allow_for_least_powers(stores: Any, now: Now, stop: int) -> None:
     """With `min_kw`, room may go unused. Unless taking turns later serves all the cars, they begin to now."""
     count = len(stores)
-    queue = Queue(np.zeros(count), np.ones(count), np.zeros(count))
+    queue = Queue(np.zeros(count), np.ones(count), np.zeros(count), np.ones(count))
     needs_kw, due_kw, asked_kw = np.zeros(count), np.zeros(count), np.zeros(count)
     rooms_kw = np.zeros(stop - now.t)
     for step in range(now.t, stop):
@@ -118,7 +125,8 @@ def _allow_for_least_powers(stores: Any, now: Now, stop: int) -> None:
             queue.least_kw[car] = least_charge_kw(store)
             queue.most_kw[car] = store.charge_kw * store.taper_to
             queue.steps[car] = store.present_until - now.t - 1
-            needs_kw[car] = _needed_kw(store, now, store.present_until)
+            queue.round_trip[car] = store.efficiency**2
+            needs_kw[car] = stored_kw(store, _needed_kw(store, now, store.present_until)) / store.efficiency
             due_kw[car] = rounded_kw(store, store.due_kw, 1.0)
             asked_kw[car] = max(due_kw[car], store.planned_kw)
             if due_kw[car] < 0:
