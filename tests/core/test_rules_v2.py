@@ -86,6 +86,7 @@ class TestLimits:
         rewards = envs.step(np.array([[1.0], [1 / 6], [-0.5]], np.float32))[1]
         assert rewards == pytest.approx([-5 * 0.25, -4 * 0.25, 0], abs=1e-6)
 
+    @pytest.mark.filterwarnings("ignore:the agent cost")
     def test_for_a_controller(self):
         class Greedy(tg.Controller):
             def act(self, view):

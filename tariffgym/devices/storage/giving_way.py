@@ -51,7 +51,6 @@ def give_way_first(stores: Any, now: Now, actions: Any) -> None:
         if store.present_until > now.t:
             note_clipping(now.at(store.meter_index))
             _plan(store, now, store.planned_kw, actions)
-            store.due_kw = store.least_kw
     note_dues(stores, now)
     for store in stores:
         if store.present_until > now.t:

@@ -14,12 +14,10 @@ from tariffgym.core.state.now import Now, clip
 from tariffgym.core.state.records import FOREVER
 from tariffgym.core.state.snapshot import ZERO
 from tariffgym.devices.storage.in_turns import Queue, serves_all, shares_kw
-from tariffgym.devices.storage.minimum import least_charge_kw, rounded_kw
+from tariffgym.devices.storage.minimum import ROUNDING_KW, least_charge_kw, rounded_kw
 from tariffgym.devices.storage.physics import StoreState, floor_before_kwh, power_to, stored_kw
 
 _ROUNDING_KWH = 1e-5
-_IDLE, _ASKED, _FULL = range(3)
-"""The levels of power to which dues are raised, one after the other."""
 
 
 def _is_behind(now: Now, meter_index: int) -> bool:
@@ -61,29 +59,26 @@ def _needed_kw(store: StoreState, now: Now, departure: int) -> float:
     return rise_kw / store.efficiency if rise_kw > 0 else rise_kw * store.efficiency
 
 
-def _lacking_kw(store: StoreState, needed_kw: float, power_kw: float) -> float:
-    """What is left of a need after a step at that power, as a charging power for one step."""
-    return max(stored_kw(store, needed_kw) - stored_kw(store, power_kw), 0.0) / store.efficiency
+def _lacking_kw(store: StoreState, needed_kw: float) -> float:
+    """What is left of a need after the car's `due_kw`, as a charging power for one step."""
+    return max(stored_kw(store, needed_kw) - stored_kw(store, store.due_kw), 0.0) / store.efficiency
 
 
 def _bring_forward(stores: Any, now: Now, departure: int, room_kw: float) -> None:
     """Raise the cars' `due_kw` until the rest of their needs by `departure` fits `room_kw`, a sum over later steps."""
-    excess_kw = asked_excess_kw = -room_kw
+    excess_kw = -room_kw
     for store in stores:
         if _shares(store, now):
-            needed_kw = _needed_kw(store, now, departure)
-            excess_kw += _lacking_kw(store, needed_kw, store.due_kw)
-            asked_excess_kw += _lacking_kw(store, needed_kw, max(store.planned_kw, store.due_kw))
+            excess_kw += _lacking_kw(store, _needed_kw(store, now, departure))
     if excess_kw * now.dt <= _ROUNDING_KWH:
         return
-    # An action that is early enough stays as it is. Otherwise, discharging stops before any car has to charge more.
-    is_enough = asked_excess_kw * now.dt <= _ROUNDING_KWH and beyond_kw(now, 1.0) == 0
-    for level in range(_ASKED if is_enough else _IDLE, _ASKED + 1 if is_enough else _FULL + 1):
+    # First count what the cars were asked to take anyway, so that an action which is early enough stays as it is.
+    for is_asked in (True, False):
         for store in stores:
             if _shares(store, now) and excess_kw > 0:
-                level_kw = (0.0, store.planned_kw, store.most_kw)[level]
+                level_kw = store.planned_kw if is_asked else store.most_kw
                 useful_kw = min(level_kw, _needed_kw(store, now, departure))
-                taken_kw = min(_lacking_kw(store, useful_kw, store.due_kw), excess_kw)
+                taken_kw = min(_lacking_kw(store, useful_kw), excess_kw)
                 gain_kw = stored_kw(store, store.due_kw) + taken_kw * store.efficiency
                 store.due_kw = power_to(store, store.energy_kwh * store.retention + gain_kw * now.dt, now.dt)
                 excess_kw -= taken_kw
@@ -139,7 +134,7 @@ def _allow_for_least_powers(stores: Any, now: Now, stop: int) -> None:
             store.due_kw = clip(due_kw[car], store.least_kw, store.most_kw)
 
 
-def note_dues(stores: Any, now: Now) -> None:
+def _raise_dues(stores: Any, now: Now) -> None:
     """Raise each car's `due_kw` to its part of what cannot wait, under every import limit behind the top meter."""
     has_least_powers = False
     for store in stores:
@@ -149,3 +144,21 @@ def note_dues(stores: Any, now: Now) -> None:
             stop = _share_limit(stores, now.at(index))
             if stop and has_least_powers:
                 _allow_for_least_powers(stores, now.at(index), stop)
+
+
+def note_dues(stores: Any, now: Now) -> None:
+    """Set each store's `due_kw`. Where the action has to change, no car gives energy that it must then take back."""
+    for may_discharge in (True, False):
+        for store in stores:
+            store.due_kw = store.least_kw
+            if _shares(store, now) and not may_discharge:
+                store.due_kw = max(store.least_kw, min(_needed_kw(store, now, store.present_until), 0.0))
+        _raise_dues(stores, now)
+        is_overruled = discharges = False
+        for store in stores:
+            if _shares(store, now):
+                is_cut = store.due_kw > max(store.least_kw, 0.0) and beyond_kw(now.at(store.meter_index), 1.0) > 0
+                is_overruled = is_overruled or is_cut or store.due_kw > store.planned_kw + ROUNDING_KW
+                discharges = discharges or store.planned_kw < 0
+        if not (is_overruled and discharges):
+            return
