@@ -86,7 +86,8 @@ def with_sun(days, export_price):
 def test_with_no_earlier_dates_the_rule_begins_once_it_would_have_gained():
     result = tg.evaluate(with_sun(4, export_price=0.0), "rule", episodes=1)
     battery_kw = result.trace()["s/battery/kw"].abs()
-    assert battery_kw.iloc[:24].max() == 0 and battery_kw.iloc[24:].max() > 0
+    # Nothing can be gained before the first surplus, at 10:00.
+    assert battery_kw.iloc[:10].max() == 0 and battery_kw.iloc[10:24].max() > 0
     assert result.score > 0 and result.left_uncontrolled is None
 
 

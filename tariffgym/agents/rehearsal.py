@@ -41,8 +41,8 @@ def days_before(view: View) -> Stretch | None:
 
 
 def days_so_far(view: View) -> Stretch:
-    """The episode up to the present step, as if it ended there. Cars that are still present never came."""
-    episode, stop = view._journal.episode, view._state.t
+    """The episode up to and with the present step, as if it ended there. Cars that stay on never came."""
+    episode, stop = view._journal.episode, view._state.t + 1
     stores = copied(episode.snapshot.of(Storage))
     stores["present_until"][~stores["is_car"]] = stop
     visits = {model: each[each["end"] <= stop] for model, each in episode.snapshot.visits.items()}

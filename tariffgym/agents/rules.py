@@ -159,9 +159,10 @@ class Rule(Controller):
             self.levers = tune_levers(before.frame, [before])
             self._steers = self._gains_on([before])
         else:
-            self._steers = now.t > 0 and self._gains_on([days_so_far(view)])
-            # The first trial is after a day, and each later one has twice the days.
-            self._next_trial = min(max(2 * now.t, view._journal.frame.clock.per_day), now.steps)
+            self._steers = self._gains_on([days_so_far(view)])
+            # On the first day every step brings a trial. Each later one has twice the days.
+            is_first_day = now.t < view._journal.frame.clock.per_day
+            self._next_trial = now.t + 1 if is_first_day else min(2 * now.t, now.steps)
         return self._steers
 
     def act(self, view: View) -> Command:
