@@ -105,8 +105,8 @@ FAULTS = [
     (
         "5: a car's promise is remembered a step late",
         "devices/storage/physics.py",
-        "steps_left = store.present_until - now.t - 1",
-        "steps_left = store.present_until - now.t",
+        "floor_before_kwh(store, store.present_until - now.t - 1, now.dt)",
+        "floor_before_kwh(store, store.present_until - now.t, now.dt)",
         "test_every_action_is_safe",
     ),
     (
