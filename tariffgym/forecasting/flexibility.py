@@ -100,12 +100,14 @@ def hold(store: Flexibility, load_kw: np.ndarray, ceiling_kw: np.ndarray, grid_k
 
 
 def needs_kwh(store: Flexibility, room_kw: np.ndarray) -> np.ndarray:
-    """By future, what the first step must add to the store so that later steps can keep within their room."""
-    needed_kwh = store.least_kwh[-1].copy()
+    """By step and future, the energy after that step with which all later steps can keep within their room."""
+    needed_kwh = store.least_kwh.copy()
     for step in range(len(room_kw) - 1, 0, -1):
-        for path in range(len(needed_kwh)):
-            before_kwh = needed_kwh[path] - _change_kwh(store, step, path, room_kw[step, path])
-            needed_kwh[path] = min(max(before_kwh, store.least_kwh[step - 1, path]), store.most_kwh[step - 1, path])
+        for path in range(room_kw.shape[1]):
+            before_kwh = needed_kwh[step, path] - _change_kwh(store, step, path, room_kw[step, path])
+            needed_kwh[step - 1, path] = min(
+                max(before_kwh, store.least_kwh[step - 1, path]), store.most_kwh[step - 1, path]
+            )
     return needed_kwh
 
 

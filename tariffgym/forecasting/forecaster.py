@@ -115,20 +115,21 @@ class Forecaster:
         model = models.of(source.name)
         per_day = model.per_day
         origin = min(source.known_until(t) - 1, t + steps)
-        first, stop = origin - per_day, origin + max(per_day, t + steps - origin) + 1
+        back = series.WEEK_DAYS * per_day
+        first, stop = origin - back, origin + max(per_day, t + steps - origin) + 1
         calendar = journal.memo("calendar", lambda: series.Calendar.of(journal.clock, journal.day_off))
         calendar = calendar.at(journal.steps_before + np.arange(first, stop))
         values, outlook = np.full((2, stop - first), np.nan)
-        values[: per_day + 1] = journal.measured(source.name, first, origin + 1)
+        values[: back + 1] = journal.measured(source.name, first, origin + 1)
         if (issued := journal.outlook(source.name, first, t + per_day + 1)) is not None:
             outlook[: len(issued)] = issued
         track = series.Track(model, series.Measured(calendar, values, outlook))
-        (mean,), (spread,) = track.forecasts(np.array([per_day]))
+        (mean,), (spread,) = track.forecasts(np.array([back]))
         if (beyond := t + steps - origin - per_day) > 0:
             later = self._usual(journal, source.name, origin, beyond)
             mean = np.r_[mean, np.where(np.isnan(later), np.resize(mean, beyond), later)]
             spread = np.resize(spread, len(mean))
-        errors = models.errors(source.name, track.hour[per_day], paths)[:, np.arange(len(mean)) % per_day]
+        errors = models.errors(source.name, track.hour[back], paths)[:, np.arange(len(mean)) % per_day]
         ahead = (mean + spread * errors).clip(model.least, 1 if source.role == "occupancy" else np.inf)
         published = np.broadcast_to(journal.measured(source.name, t + 1, origin + 1), (paths, origin - t))
         return np.hstack([published, ahead])[:, :steps]

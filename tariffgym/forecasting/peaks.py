@@ -20,6 +20,7 @@ from tariffgym.simulation.simulator import compiled
 from tariffgym.tariffs.capacity_steps import CapacitySteps
 from tariffgym.tariffs.peak import PeakCharge
 
+_WEEK_DAYS = 7
 _QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
@@ -53,6 +54,17 @@ def _held_kw(journal: Journal, now: Snapshot, day: Day, meter: int, minutes: np.
         return compiled(holdable_kw)(flexibility(now, day.first, len(load_kw), stays, [stays[:0]]), load_kw, metered)
 
     return journal.memo(("held", day, meter, minutes.tobytes()), find)
+
+
+def quietest_peak_kw(journal: Journal, t: int, meter: int) -> float:
+    """The lowest daily peak of a meter's net load in the last week, or infinity if there is no data."""
+
+    def find() -> float:
+        name = f"{journal.frame.meter_names[meter]}/net_kw"
+        peaks_kw = [journal.measured(name, day.first, day.stop).max() for day in days_before(journal, t, _WEEK_DAYS)]
+        return float(np.nanmin([*peaks_kw, np.inf]))
+
+    return journal.memo(("quietest", today(journal, t), meter), find)
 
 
 @dataclass(frozen=True)

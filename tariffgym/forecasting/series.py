@@ -1,6 +1,6 @@
 """A linear model of one uncertain series for the next 24 hours, with the errors that it made in training.
 
-It regresses the series on its daily profile, its outlook, its value a day before, and its recent errors.
+It regresses the series on its daily profile, its outlook, its values a day and a week before, and its recent errors.
 Errors are measured against a spread for the hour and the expected value, so a cloudy noon says nothing of the night.
 """
 
@@ -17,9 +17,10 @@ _ROWS = 1_000_000
 _KEPT_ERRORS = 1500
 _ERROR_HOURS = np.array([0, 1, 3, 8, 16, 24])
 """The mean errors over so many of the last hours are regressors."""
-_CONSTANT, _PROFILE, _DAY_BEFORE, _LAST_ERROR = range(4)
+_CONSTANT, _PROFILE, _DAY_BEFORE, _WEEK_BEFORE, _OFF_PROFILE, _LAST_ERROR = range(6)
 _FEATURES = _LAST_ERROR + len(_ERROR_HOURS)
 _FADING_HOURS = 3
+WEEK_DAYS = 7
 
 
 class Calendar(NamedTuple):
@@ -111,11 +112,13 @@ class Track:
         per_day = self.model.per_day
         target = self.targets(origins)
         expected, spread = self.expected[target], self.spread[target]
-        day_before = np.where(target >= per_day, self.values[(target - per_day).clip(0)], np.nan)
         x = np.empty((*target.shape, _FEATURES))
         x[..., _CONSTANT] = 1
         x[..., _PROFILE] = (self.profile[target] - expected) / spread
-        x[..., _DAY_BEFORE] = np.where(np.isnan(day_before), 0, (day_before - expected) / spread)
+        for column, back in ((_DAY_BEFORE, per_day), (_WEEK_BEFORE, WEEK_DAYS * per_day)):
+            before = np.where(target >= back, self.values[(target - back).clip(0)], np.nan)
+            x[..., column] = np.where(np.isnan(before), 0, (before - expected) / spread)
+        x[..., _OFF_PROFILE] = ((self.profile - self.expected) / self.spread)[origins, None]
         first = np.maximum(origins[:, None] - _ERROR_HOURS * per_day // 24, 0)
         errors, spreads = self._summed[:, origins[:, None] + 1] - self._summed[:, first]
         x[..., _LAST_ERROR:] = (errors / np.maximum(spreads, 1e-12))[:, None]
@@ -155,8 +158,7 @@ def _fit_spread(model: Model, hours: np.ndarray, expected: np.ndarray, missed: n
 def _origins(track: Track, count: int) -> np.ndarray:
     """The same for every series on those dates, so that a sampled path keeps their errors together."""
     per_day = track.model.per_day
-    possible = np.arange(per_day, len(track.values) - per_day)
-    return np.random.default_rng(0).permutation(possible)[:count]
+    return np.random.default_rng(0).permutation(len(track.values) - per_day)[:count]
 
 
 def _fit_weights(model: Model, training: list[Measured], tracks: list[Track]) -> None:

@@ -1,20 +1,19 @@
-"""MPC, PSO and their forecasts."""
+"""MPC and PSO."""
 
 import gymnasium as gym
 import highspy
 import numpy as np
 import pandas as pd
 import pytest
-from tariffgym.agents.forecast.belief import Belief, Forecaster
-from tariffgym.agents.forecast.regression import Regression
-from tariffgym.agents.holding.trials import Store, holdable_kw, needs_kwh
 
 import tariffgym as tg
+from tariffgym.agents.mpc.margins import Margins, best_margins
 from tariffgym.agents.pso import swarm
 from tariffgym.core.linear.program import Program
 from tariffgym.evaluation.registry import find_agent
+from tariffgym.extend import Device, State
 from tariffgym.optimisation.warm import WarmSolver
-from tariffgym.simulation.simulator import Simulator, replay
+from tariffgym.simulation.simulator import replay
 from tests.scenarios import hourly, make, plain, play
 
 BATTERY = {"capacity_kwh": 10, "charge_kw": 5, "efficiency": 1.0}
@@ -41,23 +40,6 @@ def test_a_perfect_forecast_over_the_whole_episode_is_the_optimum():
     env = make(plain(charges, days=2, load=hourly(np.random.default_rng(0).uniform(0, 9, 48)), battery=BATTERY))
     result = tg.evaluate(env, tg.MPC("perfect", horizon_hours=48))
     assert result.sees_future and result.score == pytest.approx(1, abs=0.002)
-
-
-def test_the_fitted_forecast_beats_persistence_and_its_paths_spread():
-    episodes = make(noisy_week()).unwrapped._task.episodes
-    episode, errors = episodes.draw(0, "test"), {}
-    row = episode.snapshot.meters["load"][0]
-    for name in ("fitted", "persistence"):
-        belief, simulator, missed = Belief(Forecaster(episodes, name, 6, 5), episode), Simulator([episode.snapshot]), []
-        for t in range(160):
-            paths = np.array(
-                [s.series[row, t : t + 6] for s in belief.futures(simulator.snapshot(0, episode.snapshot), t + 6)]
-            )
-            missed.append(paths.mean(axis=0) - episode.snapshot.series[row, t : t + 6])
-            simulator.run(0, np.zeros((1, 1, 1)))
-            assert name != "fitted" or (paths.std(axis=0)[0] < 1e-9 < paths.std(axis=0)[1])
-        errors[name] = np.abs(missed).mean(axis=0)
-    assert errors["fitted"][0] < 1e-9 and (errors["fitted"][1:] < 0.7 * errors["persistence"][1:]).all()
 
 
 def test_a_users_forecast_sees_only_the_past():
@@ -89,11 +71,11 @@ def test_a_users_forecast_of_arrivals_is_planned_for():
     assert (warned.cost, tg.evaluate(env, "mpc").cost) == pytest.approx((10 / 11, 10), rel=0.01)
 
 
-def test_a_failed_solve_falls_back_to_the_rule_and_is_counted(monkeypatch):
+def test_a_failed_solve_leaves_the_step_uncontrolled_and_is_counted(monkeypatch):
     env = make(noisy_week())
     monkeypatch.setattr(WarmSolver, "solve", lambda *given, **options: None)
     result = tg.evaluate(env, "mpc")
-    assert result.failed_solves == 168 and result.cost == pytest.approx(tg.evaluate(env, "rule").cost)
+    assert result.failed_solves == 168 and result.cost == pytest.approx(tg.evaluate(env, "uncontrolled").cost)
 
 
 def test_a_solve_that_fails_from_the_last_basis_is_tried_again_from_scratch(monkeypatch):
@@ -181,25 +163,6 @@ def test_tuning_and_fitting_never_read_test_dates(agent):
     assert np.isfinite(replay(episode.snapshot, actions[1]).cost[0])
 
 
-@pytest.mark.parametrize("by_hour", [True, False])
-def test_weights_follow_the_hour_only_where_it_matters(by_hour):
-    rng, hour = np.random.default_rng(0), np.arange(24 * 200) % 24
-    true = np.where(by_hour & (np.arange(24) >= 12), -1.0, 1.0)
-    x = rng.standard_normal(len(hour))
-    regression = Regression(leads=1, features=1)
-    rows = np.c_[x, true[hour] * x + rng.standard_normal(len(hour))]
-    regression.add(rows[:, None], hour, np.arange(len(hour)) // 168)
-    # An hour's own 200 samples would leave a standard error of 0.07, and all 4,800 one of 0.015.
-    assert np.sqrt(np.mean((regression.weights().ravel() - true) ** 2)) < (0.15 if by_hour else 0.04)
-
-
-def test_a_day_ahead_plans_futures_run_from_a_low_midday_to_a_high_one():
-    episodes = gym.make("tariffgym/CampusV2B-v0", vehicles=0, step="1h", episode="week").unwrapped._task.episodes
-    midday = Forecaster(episodes, "fitted", 34, 40, daily=True).errors["campus/load"][:, 9:15].mean(axis=1)
-    # Picked at random, 40 paths would give 0 ± 0.16.
-    assert np.corrcoef(midday, np.arange(40))[0, 1] > 0.7
-
-
 def test_it_fills_the_battery_before_it_curtails():
     hour = np.arange(24 * 12) % 24
     # Training days have sun from 8 to 16. On the last day it is gone by 11, which no forecast knows.
@@ -221,11 +184,147 @@ def test_a_level_is_held_between_plans_against_a_spike_that_no_forecast_has():
     assert result.trace()["s/grid_kw"].max() == pytest.approx(9, abs=0.3)
 
 
-def test_the_lowest_level_that_a_battery_can_hold():
-    store = Store(10.0, 10.0, 8.0, 8.0, 1.0, 1.0, np.zeros(4))
-    load_kw = np.array([20.0, 30.0, 28.0, 20.0])
-    # 6 and 4 kWh lie above 24 kW. With only the second hour metered, the limit is its 8 kW.
-    assert holdable_kw(store, load_kw, np.ones(4, bool)) == pytest.approx(24, abs=0.01)
-    assert holdable_kw(store, load_kw, np.arange(4) == 1) == pytest.approx(22, abs=0.01)
-    # To hold 24 kW from the second hour on, it needs those 10 kWh after the first.
-    assert needs_kwh(store, load_kw[:, None], np.full(4, 24.0)) == pytest.approx([10])
+def stays(*rows):
+    """Each is the hours after Monday's midnight of an arrival and a departure, and the kWh that are needed."""
+    arrival, departure, kwh = np.array(rows, float).T
+    monday = pd.Timestamp("2021-06-07", tz="UTC")
+    times = {"arrival": monday + pd.to_timedelta(arrival, "h"), "departure": monday + pd.to_timedelta(departure, "h")}
+    return pd.DataFrame(times | {"capacity_kwh": 100.0, "soc_arrival": 0.0, "soc_required": kwh / 100})
+
+
+def test_a_surplus_beyond_an_export_limit_is_curtailed_and_not_burnt_in_the_battery():
+    sun = hourly(np.tile(np.r_[np.zeros(8), np.ones(8), np.zeros(8)], 8))
+    devices = {"pv": {"kwp": 9, "output": sun}, "battery": BATTERY | {"efficiency": 0.9}}
+    charges = [TIME_OF_USE[0], {"kind": "export", "price": 0.04}]
+    fields = plain(charges, days=8, load=0.5, connection={"export_kw": 2}, **devices)
+    result = tg.evaluate(make(fields | {"episode": "day"}), "mpc")
+    assert result.costs["over_limit"] == 0 and result.score > 0.98
+
+
+def test_a_limit_that_never_binds_changes_nothing():
+    fields = noisy_week()
+    fields["tariffs"]["t"]["charges"] = [*TIME_OF_USE, {"kind": "demand", "price": 20}]
+    limited = fields | {"sites": {"s": fields["sites"]["s"] | {"connection": {"import_kw": 1e5, "export_kw": 1e5}}}}
+    free, bound = (tg.evaluate(make(each), "mpc").trace()["s/battery/kw"] for each in (fields, limited))
+    assert free.abs().sum() > 50 and bound.to_numpy() == pytest.approx(free.to_numpy(), abs=1e-6)
+
+
+def test_a_car_charges_early_where_waiting_gains_nothing():
+    fleet = {"chargers": 1, "charger_kw": 10, "efficiency": 1.0, "sessions": stays((1, 12, 20))}
+    trace = tg.evaluate(make(plain(TIME_OF_USE, fleet=fleet)), "mpc").trace()
+    assert trace["s/grid_kw"].iloc[:4].tolist() == pytest.approx([0, 10, 10, 0])
+
+
+def test_room_under_a_limit_is_kept_for_a_car_that_may_still_come():
+    daily = [(24 * day + 6, 24 * day + 14, 20) for day in range(18)]
+    sometimes = [(24 * day + 12, 24 * day + 14, 20) for day in range(0, 18, 4)]
+    fleet = {"chargers": 2, "charger_kw": 10, "efficiency": 1.0, "sessions": stays(*daily, *sometimes)}
+    charges = [{"kind": "energy", "price": 0.3}, {"kind": "energy", "price": -0.2, "hours": "12:00-14:00"}]
+    fields = plain(charges, days=18, fleet=fleet, connection={"import_kw": 10})
+    result = tg.evaluate(make(fields | {"episode": "day", "test_from": "2021-06-23"}), "mpc")
+    # The first car buys its 20 kWh at 0.3 on both days. The second comes on one of them, and pays 0.1.
+    assert result.costs["over_limit"] == 0 and sorted(result.episodes["cost"]) == pytest.approx([6, 8])
+
+
+def test_chargers_with_a_least_power_take_turns_under_a_limit():
+    cars = stays(*[(0, 6, 12)] * 4)
+    fleet = {"chargers": 4, "charger_kw": 6, "min_kw": 4, "efficiency": 1.0, "sessions": cars}
+    result = tg.evaluate(make(plain(TIME_OF_USE, fleet=fleet, connection={"import_kw": 10})), "mpc")
+    assert result.costs["over_limit"] == 0
+
+
+def test_a_charger_with_a_least_power_leaves_no_remainder_that_it_cannot_deliver():
+    fleet = {"chargers": 1, "charger_kw": 6, "min_kw": 4, "efficiency": 1.0, "sessions": stays((0, 6, 14))}
+    trace = tg.evaluate(make(plain(TIME_OF_USE, fleet=fleet)), "mpc").trace()
+    # After 6 and 6, the last 2 kWh would take a step of 4.
+    assert trace["s/grid_kw"].iloc[:4].tolist() == pytest.approx([6, 4, 4, 0])
+
+
+@pytest.mark.parametrize("metering", ["net_billing", "net_metering"])
+def test_at_a_flat_price_a_battery_that_wears_stays_idle(metering):
+    fields = noisy_week()
+    fields["tariffs"]["t"] = {"charges": TIME_OF_USE[:1], "metering": metering}
+    fields["sites"]["s"]["load"] += 5  # never a surplus
+    fields["sites"]["s"]["battery"] = BATTERY | {"efficiency": 0.95, "wear_per_kwh": 0.02}
+    assert tg.evaluate(make(fields), "mpc").trace()["s/battery/kw"].abs().max() < 1e-6
+
+
+class ElectrolyserState(State):
+    tank_kwh: float = 20.0
+    was_on: float = 0.0
+
+
+class Electrolyser(Device):
+    """It runs at 6 to 10 kW or not at all, and pays for each start. Its tank of 40 kWh must supply 3 kW."""
+
+    State = ElectrolyserState
+    accounts = ("starts", "dry")
+
+    def setup(self, site):
+        site.add(ElectrolyserState(), flexible_kw=10)
+
+    @staticmethod
+    def step(unit, now, action):
+        power_kw = min(10 * action, (40 - unit.tank_kwh) / now.dt + 3)
+        is_on = 1.0 if power_kw > 6 - 1e-4 else 0.0
+        left_kwh = unit.tank_kwh + now.dt * (is_on * power_kw - 3)
+        started = max(is_on - unit.was_on, 0.0)
+        unit.tank_kwh = max(left_kwh, 0.0)
+        unit.was_on = is_on
+        return is_on * power_kw, 0.5 * started, 10 * max(-left_kwh, 0.0)
+
+    @staticmethod
+    def uncontrolled(unit, now):
+        return 1.0 if unit.tank_kwh < 20 else 0.0
+
+    @staticmethod
+    def constrain(unit, plan):
+        power, dry, started = plan.variable("power", 0, 10), plan.variable("dry"), plan.variable("started")
+        on = plan.variable("on", 0, 1, integer=True)
+        tank, before = plan.state("tank_kwh", 0, 40)
+        plan.require(tank == before + plan.dt * (power - 3) + dry)
+        plan.require(power >= 6 * on)
+        plan.require(power <= 10 * on)
+        plan.require(started >= on - on.previous(unit.was_on))
+        plan.draw(power)
+        plan.act(power / 10)
+        plan.pay(0.5 * started + 10 * dry)
+
+
+def test_rounding_does_not_run_a_plug_ins_tank_dry():
+    tg.register_device("test_electrolyser", replace=True)(Electrolyser)
+    result = tg.evaluate(make(plain(TIME_OF_USE, days=3, test_electrolyser={})), "mpc-foresight")
+    assert result.costs["dry"] == pytest.approx(0, abs=1e-6) and result.score > 0.8
+
+
+def test_a_battery_fills_no_faster_than_the_quietest_recent_day_allows():
+    hour = np.arange(24 * 54) % 24
+    day = np.arange(24 * 54) // 24
+    load = np.where((hour >= 8) & (hour < 16), np.where((day < 24) & (day % 7 < 5), 30.0, 8.0), 5.0)
+    fields = plain([TIME_OF_USE[0], {"kind": "demand", "price": 20}], days=54, load=hourly(load), battery=BATTERY)
+    result = tg.evaluate(make(fields | {"episode": "month", "test_from": "2021-07-01"}), "mpc")
+    # Working days reached 30 kW, but July may be all holidays. Its 5 kWh go in under the 8 kW of a weekend.
+    assert result.trace()["s/grid_kw"].iloc[:3].tolist() == pytest.approx([8, 7, 5])
+
+
+def test_an_outlook_of_ones_own_sets_the_level():
+    load = np.tile(np.r_[np.full(12, 5.0), 9, np.full(11, 5.0)], 5)
+    env = make(
+        plain([{"kind": "demand", "price": 20}], days=5, load=hourly(load), battery=BATTERY | {"wear_per_kwh": 0.05})
+    )
+    agent = tg.MPC("perfect", horizon_hours=24, outlook=lambda view: {"s/demand": 8.0})
+    assert tg.evaluate(env, agent).trace()["s/grid_kw"].iloc[12] == pytest.approx(8)
+
+
+@pytest.mark.parametrize(("gains", "changed"), [([1.0, 1.2, 0.8, 1.1], True), ([9.0, -1.0, -1.0, -1.0], False)])
+def test_other_margins_are_taken_only_for_a_clear_gain(gains, changed):
+    usual = Margins()
+    best = best_margins(usual, lambda margins: 10 - np.array(gains) * (margins.level_errors > usual.level_errors))
+    assert (best != usual) == changed
+
+
+def test_margins_are_tried_on_training_episodes(monkeypatch):
+    played, play_past = [], tg.Past.play
+    monkeypatch.setattr(tg.Past, "play", lambda *given: played.append(play_past(*given)) or played[-1])
+    tg.evaluate(make(noisy_week(12) | {"episode": "day"}), tg.MPC(training_episodes=2), episodes=1)
+    assert [len(costs) for costs in played] == [2, 2, 2]

@@ -14,7 +14,7 @@ import numpy as np
 from tariffgym.agents.distributed.member import Member
 from tariffgym.agents.hard_day import hard_day, has_limits, may_pass_import_limit
 from tariffgym.agents.mpc.agent import horizon_end, with_warmer_tanks
-from tariffgym.agents.mpc.follower import Margins
+from tariffgym.agents.mpc.margins import Margins
 from tariffgym.control.command import Command
 from tariffgym.control.controller import Controller
 from tariffgym.control.futures import futures

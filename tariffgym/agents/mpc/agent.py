@@ -1,18 +1,21 @@
 """MPC as a controller: when it plans, and on what."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from tariffgym.agents.mpc.follower import Follower, Margins
+from tariffgym.agents.mpc.follower import Follower
+from tariffgym.agents.mpc.margins import Margins, best_margins
 from tariffgym.agents.mpc.pooling import pooled, until_empty
+from tariffgym.agents.mpc.schedule import Schedule
 from tariffgym.control.command import Command
 from tariffgym.control.controller import Controller
 from tariffgym.control.futures import futures
 from tariffgym.control.past import Past
-from tariffgym.control.planning.later import LaterLevels, later_levels
+from tariffgym.control.planning.later import LaterLevels, later_levels, with_later_sums
 from tariffgym.control.planning.planner import Plan, Planner
 from tariffgym.control.view import View
 from tariffgym.core.state.records import copied
@@ -56,9 +59,10 @@ class MPC(Controller):
         paths: With more than 1, it plans against that many sampled futures that share the present step's decisions.
         horizon_hours: How far ahead it plans. By default 24 hours, or 48 steps if that is longer.
         outlook: A `PeakOutlook`, or any function of a view that returns the same.
-        replan_hours: How long a plan serves at most. A car's arrival, new prices, or a device that cannot follow a
-            plan by itself bring a new one sooner.
-        margins: How careful it is.
+        replan_hours: How long a plan serves at most. New prices, cars that come, and stores that drift from the plan
+            bring a new one sooner. Devices other than batteries, cars and PV get one at every step.
+        margins: How careful it is. docs/agents.md lists them.
+        training_episodes: It tries other margins on so many training episodes, and takes those that are clearly better.
 
     Example:
         >>> import gymnasium as gym
@@ -73,16 +77,16 @@ class MPC(Controller):
     paths: int = 1
     horizon_hours: float | None = None
     outlook: Callable[[View], Mapping[str, Any]] = field(default=PeakOutlook(), kw_only=True)
-    replan_hours: float = field(default=1.0, kw_only=True)
+    replan_hours: float = field(default=12.0, kw_only=True)
     margins: Margins = field(default=Margins(), kw_only=True)
-
-    training_episodes = 0
+    training_episodes: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         check_forecast(self.forecast)
         if self.paths < 1 or (self.horizon_hours is not None and not self.horizon_hours > 0):
             raise InputError("MPC needs at least one path and a positive horizon")
         self._forecaster = forecaster_for(self.forecast)
+        self._margins = self.margins
         self._run: _Run | None = None
 
     @property
@@ -93,6 +97,13 @@ class MPC(Controller):
         self._forecaster = forecaster_for(self.forecast)
         if self._forecaster:
             self._forecaster.fit(past)
+
+        def costs_under(margins: Margins) -> np.ndarray:
+            trial = replace(self, margins=margins, training_episodes=0)
+            trial._forecaster = self._forecaster
+            return past.play(trial, self.training_episodes)
+
+        self._margins = best_margins(self.margins, costs_under) if self.training_episodes else self.margins
 
     def reset(self) -> None:
         self._run = None
@@ -116,22 +127,13 @@ class _Run:
         self.forecaster = forecaster
         self.journal = view._journal
         self.planner = Planner()
-        self.followers = [Follower(view, place, forecaster, settings.margins) for place in range(len(now.roots))]
+        self.followers = [Follower(view, place, forecaster, settings._margins) for place in range(len(now.roots))]
         self.is_sure = settings.sees_future or not (self.journal.frame.sources or now.of(Storage)["is_car"].any())
         self.plan: Plan | None = None
         self.is_pooled = False
         self.failed = 0
-        self._news: tuple[int, ...] = ()
-        # The follower steers the stores by the top meter, and the dispatcher curtails. All else needs a new plan.
-        followed = all(model in (Storage, Photovoltaic) for model in now.devices if model.actions)
-        followed = followed and not now.meters["peaked"][now.meters["parent"] >= 0].any()
-        self._plan_steps = max(round(settings.replan_hours / now.dt), 1) if followed else 1
-
-    def _needs_plan(self, now: Snapshot) -> bool:
-        published = [int(now.series[row, now.t]) for row in now.meters["known"][now.roots]]
-        news = len(now.visits_of(Storage)), *(known for known in published if known > now.t + 1)
-        is_news, self._news = news != self._news, news
-        return is_news or self.plan is None or now.t - self.plan.start >= min(self._plan_steps, len(self.plan.actions))
+        self._root_of = np.searchsorted(now.roots, now.meters["root"][now.of(Storage)["meter_index"]])
+        self._schedule = Schedule(now, settings.replan_hours, settings._margins.drift_hours)
 
     def _replan(self, view: View, stop: int, later: LaterLevels) -> None:
         paths = futures(view, self.forecaster, stop, 1 if self.is_sure else self.settings.paths)
@@ -140,31 +142,45 @@ class _Run:
         if self.is_pooled:
             paths = [pooled(path, stop) for path in paths]
         if not self.is_sure:
-            paths = [with_warmer_tanks(path, self.settings.margins.tank_margin_k) for path in paths]
+            paths = [with_warmer_tanks(path, self.settings._margins.tank_margin_k) for path in paths]
         # The followers have weighed the later peaks already, and one value keeps the program small.
         later = dict(later)
         for follower in self.followers:
             for place, level_kw in follower.levels_kw.items():
                 later[PeakCharge, place] = np.maximum(later.get((PeakCharge, place), np.zeros(1))[:1], level_kw)
+        paths = [with_later_sums(path, self.journal.episode.snapshot, stop) for path in paths]
         self.plan = self.planner.plan(paths, stop, later)
-        self.failed += self.plan is None
+        if self.plan is None:
+            self.failed += 1
+            return
+        for follower in self.followers:
+            follower.adopt(view._state, self.plan, later)
+
+    def _later(self, view: View, stop: int) -> LaterLevels:
+        now = view._state
+        return later_levels(self.journal.frame, now, stop, self.settings.outlook(view) if stop < now.steps else {})
 
     def act(self, view: View) -> Command:
         now = view._state
         stop = horizon_end(now, self.settings.horizon_hours)
-        later = later_levels(self.journal.frame, now, stop, self.settings.outlook(view) if stop < now.steps else {})
-        no_bounds = -np.inf, np.inf
-        bounds_kw = [no_bounds if self.is_sure else each.bounds_kw(view, self.plan, later) for each in self.followers]
-        if self._needs_plan(now):
-            self._replan(view, stop, later)
+        later = partial(self._later, view, stop)
+        stores = now.of(Storage)
+        drawn_kw = np.bincount(
+            self._root_of, stores["drawn_kw"] * (stores["present_until"] >= now.t), len(self.followers)
+        )
+        if not self.is_sure:
+            for follower, own_kw in zip(self.followers, drawn_kw, strict=True):
+                follower.look_ahead(view, self.plan, later, own_kw)
+        if self._schedule.is_due(now, self.plan, drawn_kw):
+            self._replan(view, stop, later())
         if self.plan is None:
             return Command(modes.UNCONTROLLED, np.zeros((1, 0)))
         actions = self.plan.actions[now.t - self.plan.start].copy()
-        if self.is_pooled:
-            stores = now.of(Storage)
+        is_stale = now.t > self.plan.start and not self.is_sure
+        # What is left at 0 is shared out by the dispatcher: power among the cars by urgency, and curtailing by need.
+        if self.is_pooled or is_stale:
             actions[stores["action_index"][stores["is_car"]]] = 0
-        if now.t > self.plan.start and not self.is_sure:
+        if is_stale:
             actions[now.of(Photovoltaic)["action_index"]] = 0
-        pairs = zip(self.followers, bounds_kw, strict=True)
-        targets_kw = [follower.target_kw(now, self.plan, *bounds) for follower, bounds in pairs]
+        targets_kw = [follower.target_kw(now, self.plan) for follower in self.followers]
         return Command(modes.TRACK, np.concatenate([actions, targets_kw])[None])

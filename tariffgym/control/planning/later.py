@@ -12,6 +12,9 @@ from tariffgym.episodes.frame import Frame
 from tariffgym.errors import InputError
 from tariffgym.params import suggestion
 from tariffgym.tariffs.capacity_steps import CapacitySteps, tier_of
+from tariffgym.tariffs.energy import Energy
+from tariffgym.tariffs.minimum import Minimum
+from tariffgym.tariffs.net_metering import CarriedCredit
 from tariffgym.tariffs.on_peaks import MAX_LATER_PEAKS
 from tariffgym.tariffs.peak import PeakCharge
 
@@ -19,6 +22,7 @@ LaterLevels = dict[tuple[Any, int], np.ndarray]
 """By model and place of a billing period: equally likely peaks in kW for its days after the horizon."""
 NEXT = ", next period"
 """Added to a charge's name, it stands for the period that follows the running one."""
+_SUMS = ((Energy.model(), "counted_kwh"), (Minimum, "other_charges"), (CarriedCredit, "energy_charges"))
 _WALL = 50.0
 """What passing the capacity step that is aimed for costs in a plan, as a multiple of the dearest step."""
 
@@ -68,3 +72,17 @@ def with_later_levels(snapshot: Snapshot, later: LaterLevels) -> Snapshot:
             period["tops_kw"][:2] = peaks_kw[0], np.inf
             period["prices"][:2] = 0, _WALL * period["prices"].max()
     return snapshot
+
+
+def with_later_sums(future: Snapshot, beginning: Snapshot, stop: int) -> Snapshot:
+    """Count in now what the steps after `stop` will add to each running sum, at its pace since `beginning`.
+
+    Otherwise a plan would take every month to end in its first tier, under its minimum, or in credit.
+    """
+    for model, field in _SUMS:
+        if len(periods := copied(future.of(model))):
+            passed = np.maximum(future.t - periods["start"], future.per_day)
+            left = (periods["stop"] - stop).clip(0) * (periods["start"] <= future.t)
+            periods[field] += (periods[field] - beginning.of(model)[field]) * left / passed
+            future = future.with_records(model, periods)
+    return future

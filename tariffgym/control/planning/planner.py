@@ -26,6 +26,7 @@ class Plan(NamedTuple):
     grid_kw: np.ndarray
     net_kw: np.ndarray  # the forecast of the load less the generation
     stores_kw: np.ndarray
+    cars_kw: np.ndarray  # the part of that which is for cars
 
 
 def _tie(horizons: list[Horizon]) -> None:
@@ -58,12 +59,13 @@ def _plan_of(horizon: Horizon, x: np.ndarray) -> Plan:
     snapshot = horizon.snapshot
     roots = snapshot.roots
     grid_kw = np.array([x[horizon.metered[root][0]] - x[horizon.metered[root][1]] for root in roots.tolist()])
-    stores_kw = np.zeros(horizon.fixed_kw.shape)
+    batteries_kw, cars_kw = by_kind = np.zeros((2, *horizon.fixed_kw.shape))
     if energy := planned_energy(horizon):
-        root = snapshot.meters["root"][snapshot.of(Storage)["meter_index"][energy.store]]
-        np.add.at(stores_kw, (root, energy.step - horizon.start), x[energy.charge] - x[energy.discharge])
+        stores = snapshot.of(Storage)[["is_car", "meter_index"]][energy.store]
+        cell = stores["is_car"].astype(int), snapshot.meters["root"][stores["meter_index"]], energy.step - horizon.start
+        np.add.at(by_kind, cell, x[energy.charge] - x[energy.discharge])
     net_kw = horizon.series[snapshot.meters["net"][roots]]
-    return Plan(horizon.start, horizon.actions(x), grid_kw, net_kw, stores_kw[roots])
+    return Plan(horizon.start, horizon.actions(x), grid_kw, net_kw, (batteries_kw + cars_kw)[roots], cars_kw[roots])
 
 
 class Planner:

@@ -37,6 +37,33 @@ class Preferences:
         stays_on = ~stores["is_car"] & (stores["present_until"] > stop)
         return stays_on * ((self.stored_share * price - stores["wear_out"]) * stores["efficiency"]).clip(0)
 
+    def _refill_price(self, horizon: Horizon) -> np.ndarray:
+        """Of a kWh that a battery lacks of its initial charge. The sun refills one that it would fill to the brim."""
+        snapshot = horizon.snapshot
+        stores = snapshot.of(Storage)
+        roots = snapshot.roots_of(stores)
+        buy = horizon.series[roots["buy"]].min(axis=1)
+        sell = horizon.series[roots["sell"]].min(axis=1) + roots["net_metering"] * buy
+        daily_surplus_kwh = 24 * (-horizon.series[roots["net"]]).clip(0).mean(axis=1)
+        overflows = daily_surplus_kwh * stores["efficiency"] > stores["high_kwh"] - stores["promised_kwh"]
+        return np.where(overflows, np.minimum(buy, sell), buy) * (1 + roots["tax"]) / stores["efficiency"]
+
+    def _value_what_is_left(self, horizon: Horizon, energy: PlannedEnergy) -> None:
+        """Energy is worth what it can replace. Below a battery's initial charge, it is worth what refilling costs."""
+        program = horizon.program
+        stores = horizon.snapshot.of(Storage)
+        last = (
+            (energy.step == horizon.stop - 1)
+            & ~stores["is_car"][energy.store]
+            & (horizon.stop < horizon.snapshot.steps)
+        )
+        store, columns = energy.store[last], energy.columns[last]
+        value = self.stored_value(horizon.snapshot, horizon.stop)[store]
+        program.pay(columns, -value)
+        lacking = program.variables("lacking at the horizon", store)
+        program.rows("lacking at the horizon", store, stores["promised_kwh"][store], np.inf, (columns, 1), (lacking, 1))
+        program.pay(lacking, (self._refill_price(horizon)[store] - value).clip(0))
+
     def _holding_value(self, snapshot: Snapshot) -> np.ndarray:
         """Of a kWh in each store for an hour. Cars charge early, and under a charge on peaks batteries stay full."""
         stores = snapshot.of(Storage)
@@ -58,8 +85,7 @@ class Preferences:
         early = self.waiting_share * horizon.dt * (horizon.stop - horizon.steps)
         if energy := planned_energy(horizon):
             stores = snapshot.of(Storage)
-            last = energy.step == horizon.stop - 1
-            program.pay(energy.columns[last], -self.stored_value(snapshot, horizon.stop)[energy.store[last]])
+            self._value_what_is_left(horizon, energy)
             program.pay(energy.columns, -horizon.dt * self._holding_value(snapshot)[energy.store])
             # Wasting a surplus in a store's losses must cost more than curtailing it.
             wasted = 1 / stores["efficiency"] ** 2 - 1

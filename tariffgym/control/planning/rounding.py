@@ -26,7 +26,10 @@ class RoundingSolver:
             self._owed_before = self._owed
         matrix = horizon.program.matrix()
         # Where exports pay more than imports cost, the relaxation would do both, so its binaries must stay.
-        x = self.warm.solve(matrix, relaxed=not sells_dearer(horizon).any())
+        relaxed = not sells_dearer(horizon).any()
+        x = self.warm.solve(matrix, relaxed)
+        if not relaxed and matrix.integer.any():
+            return x
         actions, columns = horizon.present()
         is_switch = matrix.integer[columns]
         if x is not None and is_switch.any():

@@ -44,6 +44,20 @@ def rounded_kw(store: StoreState, power_kw: float, direction: float) -> float:
     return on_kw if direction * power_kw > 0 else 0.0
 
 
+def _without_remainder(store: StoreState, now: Now, power_kw: float) -> float:
+    """Under MPC: leave a car what whole steps at its allowed powers add up to, as anything else would overshoot."""
+    least_kw = least_charge_kw(store)
+    left_kw = (store.promised_kwh - store.energy_kwh) / (store.efficiency * now.dt) - power_kw
+    steps = np.ceil((left_kw - ROUNDING_KW) / store.charge_kw)
+    if steps < 1 or left_kw >= steps * least_kw - ROUNDING_KW:
+        return power_kw
+    more_kw = power_kw + left_kw - (steps - 1) * store.charge_kw
+    if more_kw <= min(store.most_kw, store.planned_kw + now.headroom_kw(1.0)):
+        return more_kw
+    less_kw = power_kw + left_kw - steps * least_kw
+    return less_kw if less_kw >= least_kw else power_kw
+
+
 def take_turns(stores: Any, now: Now, actions: Any) -> None:
     """In the dispatcher: of cars whose shares are too small, some take the least power and the others wait."""
     owed_kw = 0.0
@@ -56,6 +70,8 @@ def take_turns(stores: Any, now: Now, actions: Any) -> None:
                 has_room = there.headroom_kw(1.0) >= least_charge_kw(store) - wanted_kw
                 wanted_kw = clip(wanted_kw + owed_kw, 0.0, least_charge_kw(store)) * has_room
             power_kw = allowed_kw(store, clip(wanted_kw, forced_kw, store.most_kw), forced_kw, store.most_kw, now.dt)
+            if power_kw > 0 and not now.is_set(store.pace):
+                power_kw = _without_remainder(store, there, power_kw)
             there.add_power(power_kw - store.planned_kw)
             owed_kw += store.planned_kw - power_kw
             store.planned_kw = power_kw
