@@ -1,13 +1,14 @@
 """Particle swarm optimisation of day-ahead plans (after Albachrony, section 3.8.2)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from tariffgym.agents.hard_day import hard_day, has_limits
 from tariffgym.agents.plans import Plans
+from tariffgym.agents.rehearsal import Evidence
 from tariffgym.agents.rules import Rule, rule_inputs
 from tariffgym.control.command import Command
 from tariffgym.control.controller import Controller
@@ -31,6 +32,8 @@ _INERTIA, _PULL = 0.6, 1.5
 _KNOT_HOURS, _HORIZON_HOURS, _PATHS = 2, 34, 4
 _HARD_DAY_CHANCE = 0.25
 """The weight of what a plan would pay for passed limits on a hard day."""
+_CLEAR_GAIN = Evidence(standard_errors=1.0)
+"""The futures are spread from a low day to a high one, so they differ more than random ones would."""
 _SPARE_HEAT_WORTH = 0.6
 """A hotter tank loses more to the room and to every draw, so heat above the minimum is worth less than it cost."""
 
@@ -102,9 +105,10 @@ class _Judge:
     plans: Plans
     hard: Plans | None
     later: LaterLevels
+    counts_waiting_cars: bool = False
 
     def _costs(self, after: Simulator) -> np.ndarray:
-        """The cost up to the horizon, plus what later peaks and waiting cars will add, less what is left in store."""
+        """The cost up to the horizon, plus what later peaks will add, less what is left in store."""
         snapshot, stop = self.plans.futures[0], self.plans.stop
         cost = -after.rewards
         for (model, index), peaks_kw in self.later.items():
@@ -114,7 +118,9 @@ class _Judge:
             cost = cost + (1 + snapshot.meters["tax"][period["meter_index"]]) * (final - reached["paid"])
         if stop < snapshot.steps:
             cost = cost - after.of(Storage)["energy_kwh"] @ Preferences().stored_value(snapshot, stop)
-            cost = cost - _left_in_tanks(snapshot, after) + _owed_to_cars(snapshot, after, stop)
+            cost = cost - _left_in_tanks(snapshot, after)
+        if self.counts_waiting_cars:
+            cost = cost + _owed_to_cars(snapshot, after, stop)
         return cost.reshape(-1, len(self.plans.futures))
 
     def by_future(self, play: Callable[[Plans], Simulator]) -> np.ndarray:
@@ -190,9 +196,11 @@ class PSO(Controller):
         )
 
     def _beats_uncontrolled(self, judge: _Judge, plan: np.ndarray) -> bool:
+        # Uncontrolled cars charge at once, so a plan must not gain by putting its own off beyond the horizon.
+        judge = replace(judge, counts_waiting_cars=True)
         (costs,) = judge.by_future(lambda plans: plans.simulate(plan[None]))
         (uncontrolled,) = judge.by_future(Plans.left_alone)
-        return self._rule.evidence.shows_gain(costs, uncontrolled)
+        return _CLEAR_GAIN.shows_gain(costs, uncontrolled)
 
     def act(self, view: View) -> Command:
         journal, now = view._journal, view._state
