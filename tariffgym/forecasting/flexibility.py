@@ -27,6 +27,13 @@ class Flexibility(NamedTuple):
     efficiency: float
     dt: float
 
+    def narrowed(self, share: float) -> "Flexibility":
+        """With each future only that share as far from the mean of all."""
+        curves = np.array(self[:4])
+        mean = curves.mean(axis=2, keepdims=True)
+        least_kwh, most_kwh, charge_kw, discharge_kw = mean + share * (curves - mean)
+        return Flexibility(least_kwh, most_kwh, charge_kw, discharge_kw, self.efficiency, self.dt)
+
 
 def _add_from(changes: np.ndarray, step: float, amount: float) -> None:
     """Raise a curve's slope from a time on, which may lie within a step. `changes` are differences of the slope."""

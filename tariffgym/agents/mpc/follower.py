@@ -109,7 +109,8 @@ class Follower:
         places, windows = windows_of(now, self._root, steps, later)
         start_kw = np.maximum([self.levels_kw.get(place, 0.0) for place in places], windows.later_kw[:, 0])
         likely_kw = expected_kw + margins.level_errors * errors_kw
-        levels_kw = compiled(best_levels_kw)(store, windows, likely_kw, start_kw, float(meter["span_kw"]))
+        likely = store.narrowed(margins.level_errors)
+        levels_kw = compiled(best_levels_kw)(likely, windows, likely_kw, start_kw, float(meter["span_kw"]))
         self.levels_kw.update(zip(places, levels_kw.tolist(), strict=True))
         ceiling_kw = compiled(ceilings_kw)(windows, levels_kw)
 
@@ -127,7 +128,7 @@ class Follower:
         stores = now.of(Storage)
         cars_kw = stores["charge_kw"] @ (self._is_car & (stores["present_until"] > now.t))
         charging_kw = np.maximum(compiled(ceilings_kw)(windows, sure_kw), expected_kw[:, 0] + cars_kw)
-        urgent_kwh = np.median(compiled(needs_kwh)(store, ceiling_kw[:, None] - likely_kw)[soon], axis=1)
+        urgent_kwh = np.median(compiled(needs_kwh)(likely, ceiling_kw[:, None] - likely_kw)[soon], axis=1)
         cars = len(now.visits_of(Storage))
         return _Bounds(now.t, cars, reserve_kwh, urgent_kwh, ceiling_kw[soon], charging_kw[soon], store.efficiency)
 

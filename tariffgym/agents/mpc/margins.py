@@ -15,7 +15,7 @@ class Margins:
 
     Attributes:
         hours_ahead: How far the follower's futures reach.
-        level_errors: Levels are tried on this share of each sampled error of the load, as later steps can correct them.
+        level_errors: Levels are tried on this share of each sampled error, as later steps can correct them.
         reserve_errors: The reserve is for errors this many times as large: it costs little to keep, and much to lack.
         reserve_share: The share of the futures for which the reserve is enough.
         drift_hours: It plans anew once the stores are off the plan by what they typically move in this time.
