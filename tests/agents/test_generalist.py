@@ -1,5 +1,7 @@
 """The generalist: its stand-in against the simulator, its gradient, what it handles, and its tuning."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ import tariffgym as tg
 from tariffgym.agents.generalist import tuning
 from tariffgym.agents.generalist.agent import Generalist
 from tariffgym.agents.generalist.descent import Schedule
+from tariffgym.agents.generalist.features import NAMES
 from tariffgym.agents.generalist.gradient import output_gradient
 from tariffgym.agents.generalist.network import Network, load_network, new_network, save_network
 from tariffgym.agents.generalist.problem import Safeguards
@@ -51,6 +54,22 @@ def test_the_stand_in_costs_what_the_simulator_does(devices):
     fields = office(**devices)
     simulated = tg.evaluate(make(fields), "generalist", episodes=1).cost
     assert play(_sample(fields), load_network()).cost == pytest.approx(simulated, rel=1e-6)
+
+
+@pytest.mark.parametrize("kwp", [100, 600], ids=["credit spent", "credit spare"])
+@pytest.mark.parametrize("least", [0, 9000], ids=["above the minimum", "at the minimum"])
+def test_the_stand_in_bills_net_metering_and_a_minimum_as_the_simulator_does(kwp, least):
+    fields = office([*TWO_WINDOWS, {"kind": "minimum", "price": least}], battery=FULL, pv={"kwp": kwp})
+    fields["tariffs"]["t"]["metering"] = "net_metering"
+    fields |= {"weather": "mannheim"}
+    simulated = tg.evaluate(make(fields), "generalist", episodes=1).cost
+    assert play(_sample(fields), load_network()).cost == pytest.approx(simulated, rel=1e-6)
+
+
+def test_its_forecast_is_the_outlook_of_measured_series():
+    episodes = _episodes(office())
+    outlook_kw = next(iter(episodes.draw(0, "test").outlooks.values()))
+    assert _sample(office()).problem.steps["expected_kw"] == pytest.approx(outlook_kw)
 
 
 @pytest.mark.parametrize("devices", [{"battery": BATTERY}, {"fleet": CARS}])
@@ -133,6 +152,25 @@ def test_tuning_that_does_harm_is_dropped(poor_weights, monkeypatch):
     result = tg.evaluate(env, "generalist-tuned")
     assert set(result.episodes["tuning"]) == {"untuned: no gain in validation"}
     assert result.cost == tg.evaluate(env, "generalist").cost
+
+
+@pytest.mark.parametrize(
+    ("savings", "is_clear"),
+    [([900] * 4, True), ([0.01] * 4, False), ([9000, 9000, -1, -1], False)],
+    ids=["large and steady", "tiny", "large but seldom"],
+)
+def test_only_a_large_and_steady_gain_is_clear(savings, is_clear, monkeypatch):
+    costs = iter(cost for saving in savings for cost in (5000, 5000 - saving))
+    monkeypatch.setattr(tuning, "play", lambda *_: SimpleNamespace(cost=next(costs)))
+    assert tuning.Tuning()._gains_clearly(None, None, [_sample(office())] * 4) == is_clear
+
+
+def test_stored_weights_are_matched_to_features_by_name(tmp_path):
+    network = new_network(np.random.default_rng(0))
+    stored = network._replace(first=network.first[:0:-1])._asdict()
+    np.savez(tmp_path / "reversed.npz", format=2, features=NAMES[:0:-1], **stored)
+    loaded = load_network(tmp_path / "reversed.npz").first
+    assert np.array_equal(loaded[1:], network.first[1:]) and not loaded[0].any()
 
 
 def test_damaged_and_newer_weights_are_refused(tmp_path):

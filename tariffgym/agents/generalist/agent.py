@@ -11,6 +11,7 @@ from tariffgym.agents.generalist.network import ACTIVATIONS, SHIPPED, Network, l
 from tariffgym.agents.generalist.policy import Decision, State, decide
 from tariffgym.agents.generalist.problem import Problem, Safeguards
 from tariffgym.agents.generalist.reading import readers
+from tariffgym.agents.generalist.safeguards import without_crumb_kw
 from tariffgym.agents.generalist.sharing import Slot
 from tariffgym.agents.generalist.tuning import Tuning
 from tariffgym.control.command import Command
@@ -39,8 +40,9 @@ def _steer(problem: Problem, network: Network, t: int, state: State, steered: np
         decide(problem, network, t, state, slots, np.zeros(1, _DECISION)[0], np.zeros(1, ACTIVATIONS)[0])
         for slot in slots:
             store = state.stores[slot.store]
-            actions[store.action_index] = action_for(store, slot.power_kw)
-            grid_kw += slot.power_kw
+            power_kw = without_crumb_kw(store, slot.power_kw, problem.dt)
+            actions[store.action_index] = action_for(store, power_kw)
+            grid_kw += power_kw
     return grid_kw
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tariffgym.agents.generalist.features import LOAD, LOAD_AT, PRICES
+from tariffgym.agents.generalist.problem import DURATION_SHARES, prices_at
 from tariffgym.core.state.snapshot import DAY_COS, DAY_SIN, MIDNIGHT, ZERO
 
 PAST_DAYS = 28
@@ -79,6 +80,8 @@ def _foresee(history: History, row: int, now: Any) -> None:
     step = steps[row]
     step.expected_kw = _on_like_days(steps, steps["plain_kw"], row, per_day, now.plain_kw)
     step.spread_kw = _on_like_days(steps, steps["missed_kw"], row, per_day, 0.0)
+    priced = now if row < per_day or np.isnan(steps[row - per_day].buy) else steps[row - per_day]
+    step.expected_buy, step.expected_sell = priced.buy, priced.sell
     step.least_room_kw = step.least_plain_room_kw = np.inf
     if now.import_limit_kw == np.inf:
         return
@@ -101,6 +104,12 @@ def _review_peaks(history: History, row: int, charge: int) -> None:
         day = (row - 1 - earlier) // history.per_day
         if history.windows[earlier, charge].metering and history.steps[earlier].plain_kw > daily_kw[day]:
             daily_kw[day] = history.steps[earlier].plain_kw
+    week = slice(row - 7 * history.per_day, row + 1)
+    week_kw = history.steps["plain_kw"][week][history.windows["metering"][week, charge] > 0]
+    week_kw = week_kw[~np.isnan(week_kw)]
+    window.week_hours = len(week_kw) * 24 / history.per_day
+    for place, share in enumerate(DURATION_SHARES):
+        window.duration_kw[place] = np.quantile(week_kw, 1 - share) if len(week_kw) else 0.0
     days = np.flatnonzero(daily_kw > -np.inf)
     if len(days):
         window.last_day_kw = daily_kw[days[0]]
@@ -119,7 +128,6 @@ def _review_week(history: History, row: int) -> None:
     is_known = not np.isnan(costs).all()
     step.daily_cost = np.nanmean(costs) if is_known else 24 * step.plain_kw * step.buy
     step.daily_cost_spread = np.nanstd(costs) if is_known else 0.0
-    step.base_kw = np.nanmin(steps["plain_kw"][row - 7 * per_day : row + 1])
     step.needs_backup = False
     for then in steps[row - PAST_DAYS * per_day : row]:
         step.needs_backup |= then.load_kw > then.import_limit_kw
@@ -131,11 +139,14 @@ def _review(history: History, row: int, is_midnight: bool) -> None:
         _review_week(history, row)
     else:
         step.daily_cost, step.daily_cost_spread = last.daily_cost, last.daily_cost_spread
-        step.base_kw, step.needs_backup = min(last.base_kw, step.plain_kw), last.needs_backup
+        step.needs_backup = last.needs_backup
     for charge, window in enumerate(history.windows[row]):
         before = history.windows[row - 1, charge]
         window.usual_kw, window.week_most_kw = before.usual_kw, before.week_most_kw
         window.month_most_kw, window.last_day_kw = before.month_most_kw, before.last_day_kw
+        window.week_hours = before.week_hours
+        for place in range(len(DURATION_SHARES)):
+            window.duration_kw[place] = before.duration_kw[place]
         if is_midnight:
             _review_peaks(history, row, charge)
         # With no earlier day, the highest load so far stands in.
@@ -144,15 +155,14 @@ def _review(history: History, row: int, is_midnight: bool) -> None:
             window.usual_kw = window.week_most_kw = window.month_most_kw = window.last_day_kw = step.plain_kw
 
 
-def _hours_ahead(history: History, row: int, priced_until: int) -> np.ndarray:
-    """The two prices and the expected load, by later hour. An unpublished price is as the day before, or as now."""
+def _hours_ahead(history: History, row: int) -> np.ndarray:
+    """The two prices and the expected load, by later hour."""
     steps = history.steps
     ahead = np.empty((3, _HOURS_AHEAD))
     for hour in range(_HOURS_AHEAD):
         later = min(row + (hour + 1) * history.per_day // 24, len(steps) - 1)
-        priced = later if later < priced_until else later - history.per_day
-        priced = row if np.isnan(steps[priced].buy) else priced
-        ahead[0, hour], ahead[1, hour], ahead[2, hour] = steps[priced].buy, steps[priced].sell, steps[later].expected_kw
+        ahead[0, hour], ahead[1, hour] = prices_at(steps, row, later)
+        ahead[2, hour] = steps[later].expected_kw
     return ahead
 
 
@@ -244,7 +254,8 @@ def _describe(history: History, source: Source, t: int, row: int) -> None:
     """The part that only the episode's own steps need."""
     steps = history.steps
     _review(history, row, source.series[MIDNIGHT, t] == t)
-    ahead = _hours_ahead(history, row, row - t + int(source.series[source.meter.known, t]))
+    steps[row].priced_steps = max(source.series[source.meter.known, t] - t, 1)
+    ahead = _hours_ahead(history, row)
     features = history.context[t, :LOAD_AT].view(PRICES)[0]
     features.day_sin, features.day_cos = source.series[DAY_SIN, t], source.series[DAY_COS, t]
     features.day_off = steps[row].day_off

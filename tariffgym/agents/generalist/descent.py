@@ -1,6 +1,6 @@
 """Gradient descent on samples that are drawn one after another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,9 +27,9 @@ class Schedule:
     most_times_usual: float = 20
 
 
-def any_days(stretches: list[Sample], days: int, factor: float) -> Draw:
-    """Draws that many days of any stretch, from any midnight, `varied` by that factor."""
-    choices = [(stretch, spans) for stretch in stretches if (spans := cuts(stretch, days))]
+def any_days(stretches: list[Sample], lengths: Sequence[int], factor: float) -> Draw:
+    """Draws any of those numbers of days of any stretch, from any midnight, `varied` by that factor."""
+    choices = [(stretch, spans) for stretch in stretches for days in lengths if (spans := cuts(stretch, days))]
 
     def draw(rng: np.random.Generator) -> Sample:
         stretch, spans = choices[rng.integers(len(choices))]

@@ -127,7 +127,8 @@ _GROUPS = {
     "mix": MIX,
 }
 NAMES = tuple(f"{group}.{name}" for group, dtype in _GROUPS.items() for name in dtype.names or ())
-_, LOAD_AT, STORES_AT, _FIRST_AT, _SECOND_AT, _NEXT_AT, _MIX_AT = np.cumsum([0, *map(len, _GROUPS.values())])[:-1]
+_SIZES = [len(dtype.names or ()) for dtype in _GROUPS.values()]
+_, LOAD_AT, STORES_AT, _FIRST_AT, _SECOND_AT, _NEXT_AT, _MIX_AT = np.cumsum([0, *_SIZES[:-1]])
 
 _HOURS_IN_HALF_A_MONTH = 360
 _LEAD_HOURS = np.array([0.5, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 12.0, 14.0])

@@ -10,7 +10,7 @@ import numpy as np
 
 from tariffgym.agents.generalist.network import BUYING, SELLING, Network, backward
 from tariffgym.agents.generalist.problem import BILL_FLOOR, ENERGY_FLOOR, HAIR_KW, NONE, Problem, Sample, marginal_price
-from tariffgym.agents.generalist.rollout import Rollout, play
+from tariffgym.agents.generalist.rollout import Rollout, end_price, play
 from tariffgym.agents.generalist.sharing import STEADY, between, cost_per_kw, kwh_per_kw
 from tariffgym.simulation.simulator import compiled
 
@@ -47,7 +47,7 @@ def _back_in_time(problem: Problem, rollout: Rollout, softness_kw: float) -> np.
     stores, dt = rollout.state.stores, problem.dt
     grid_gradient = _grid_gradient(problem, rollout, softness_kw)
     output_gradient = np.zeros((len(grid_gradient), SELLING + 1))
-    energy_gradient = np.zeros(len(stores))
+    energy_gradient = np.array([-end_price(problem, store) for store in stores])
     power_gradient = np.zeros(len(stores))
     for t in range(len(grid_gradient) - 1, -1, -1):
         outcome = rollout.outcomes[t]

@@ -54,7 +54,7 @@ def _nearest_step_kw(period: Any, level_kw: float) -> float:
     return paid_for_kw(period, level_kw)
 
 
-def _wanted_kw(problem: Problem, t: int, outputs: np.ndarray, least_kw: float, decision: Any) -> float:
+def _wanted_kw(problem: Problem, t: int, outputs: np.ndarray, decision: Any) -> float:
     """The power before any level. Between the network's wishes for buying and for selling, it holds the meter at 0."""
     step = problem.steps[t]
     buying_kw = decision.anchors_kw[STEADY] + problem.unit_kw * outputs[BUYING]
@@ -65,8 +65,6 @@ def _wanted_kw(problem: Problem, t: int, outputs: np.ndarray, least_kw: float, d
         wanted_kw, decision.output = selling_kw, SELLING
     else:
         wanted_kw, decision.output = -step.load_kw, NONE
-    if wanted_kw < least_kw:
-        wanted_kw, decision.output = least_kw, NONE if least_kw == -step.load_kw else _AT_ANCHOR
 
     needed_kw = -step.export_limit_kw - step.load_kw
     hours_left = (len(problem.steps) - t) * problem.dt
@@ -79,10 +77,23 @@ def _wanted_kw(problem: Problem, t: int, outputs: np.ndarray, least_kw: float, d
 
 
 def _under_levels_kw(
-    problem: Problem, t: int, state: State, outputs: np.ndarray, first_charge: int, power_kw: float, decision: Any
+    problem: Problem,
+    t: int,
+    state: State,
+    outputs: np.ndarray,
+    first_charge: int,
+    wanted_kw: float,
+    trade_kw: float,
+    decision: Any,
 ) -> float:
-    """The power, cut down to the level of each charge that is metered now."""
+    """The wanted power, cut down to the level of each charge that is metered now.
+
+    It goes below `trade_kw`, the least that pays on energy, only as far as that shaves a peak.
+    """
     step = problem.steps[t]
+    power_kw, wanted_output = max(wanted_kw, trade_kw), decision.output
+    if wanted_kw < trade_kw:
+        decision.output = NONE if trade_kw == -step.load_kw else _AT_ANCHOR
     for charge, window in enumerate(problem.windows[t]):
         if window.period == NONE or not window.metering:
             continue
@@ -90,13 +101,15 @@ def _under_levels_kw(
         output = FIRST_LEVEL if charge == first_charge else SECOND_LEVEL
         asked_kw = window.usual_kw + problem.unit_kw * outputs[output]
         paid_kw = paid_for_kw(period, state.peaks_kw[window.period])
-        # Around the clock, no store can hold the grid below the load's base.
-        base_kw = step.base_kw if window.hours_to_change > 24 else -np.inf
-        level_kw = max(_nearest_step_kw(period, asked_kw), paid_kw, base_kw)
+        level_kw = _nearest_step_kw(period, asked_kw)
+        if step.load_kw + wanted_kw < level_kw and wanted_kw < trade_kw:
+            level_kw = asked_kw = step.load_kw + wanted_kw
+            output = wanted_output
+        level_kw = max(level_kw, paid_kw)
         if level_kw - step.load_kw < power_kw:
             power_kw = level_kw - step.load_kw
-            decision.output = output if asked_kw > max(paid_kw, base_kw) else NONE
-            decision.period = window.period if paid_kw >= max(asked_kw, base_kw) else NONE
+            decision.output = output if asked_kw > paid_kw else NONE
+            decision.period = NONE if asked_kw > paid_kw else window.period
     return power_kw
 
 
@@ -107,23 +120,24 @@ def decide(
     step, stores = problem.steps[t], state.stores
     price_share, peaks_count = safeguards.what_counts(problem, t, state.floors, state.peaks_kw)
     room_kw = safeguards.room_under_peaks_kw(problem, t, state.peaks_kw)
-    safeguards.find_safe_kwh(problem, t, slots, stores, state.steady_kw)
+    safeguards.find_safe_kwh(problem, t, slots, stores, state.steady_kw, network.checks_trades and not peaks_count)
     for slot in slots:
         store = stores[slot.store]
         most_kw = safeguards.worthwhile_kw(store, step, price_share, peaks_count, room_kw)
         find_anchors(slot, store, Moment(t, problem.dt), step.load_kw, most_kw if network.checks_trades else np.inf)
     add_up(slots, stores, decision)
     safe_kw = decision.anchors_kw[SAFE]
-    trade_kw = safeguards.least_trade_kw(slots, stores, step, price_share) if network.checks_trades else safe_kw
+    trade_kw = safeguards.least_trade_kw(problem, t, slots, stores, price_share) if network.checks_trades else safe_kw
 
     first_charge = observe(problem, t, state.peaks_kw, decision, price_share, activations.inputs)
     forward(network, activations)
     decision.period = NONE
-    power_kw = _wanted_kw(problem, t, activations.outputs, trade_kw, decision)
-    power_kw = _under_levels_kw(problem, t, state, activations.outputs, first_charge, power_kw, decision)
-    least_kw = safe_kw if peaks_count else trade_kw
+    wanted_kw = _wanted_kw(problem, t, activations.outputs, decision)
+    power_kw = _under_levels_kw(problem, t, state, activations.outputs, first_charge, wanted_kw, trade_kw, decision)
+    shaving_kw = safeguards.least_shaving_kw(problem, t, slots, stores) if peaks_count else np.inf
+    least_kw = max(min(shaving_kw, trade_kw), safe_kw)
     if power_kw < least_kw:
-        power_kw, decision.output, decision.period = least_kw, _AT_ANCHOR, NONE
+        power_kw, decision.output, decision.period = least_kw, NONE if least_kw == shaving_kw else _AT_ANCHOR, NONE
     if power_kw > step.import_limit_kw - step.load_kw:
         power_kw, decision.output, decision.period = step.import_limit_kw - step.load_kw, NONE, NONE
 

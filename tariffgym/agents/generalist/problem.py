@@ -10,6 +10,7 @@ from tariffgym.tariffs.tiers import MAX_TIERS
 NONE = -1
 """In place of an index."""
 HAIR_KW = 1e-6
+DURATION_SHARES = np.array([0, 0.05, 0.15, 0.4, 1])
 _SHORT_PERIOD_HOURS = 49
 
 
@@ -32,8 +33,11 @@ class Step(Record):
     import_limit_kw: float
     export_limit_kw: float
     day_off: bool
+    priced_steps: int  # how many steps from this one on have published prices
     # Known a day before.
     expected_kw: float  # the mean of `plain_kw` at this time on like days
+    expected_buy: float  # the prices of the day before
+    expected_sell: float
     spread_kw: float  # how far those days were from what was expected of them
     least_room_kw: float  # the least that `load_kw` has left under the import limit at this time of day
     least_plain_room_kw: float  # the same for `plain_kw`
@@ -46,7 +50,6 @@ class Step(Record):
     surplus_price: float  # the same for a kWh of surplus, or infinite if there is none
     use_price: float  # the most that a kWh saves or earns in that time
     # Reviewed each midnight.
-    base_kw: float  # the lowest `plain_kw` of the last week
     daily_cost: float  # of `plain_kw`, the mean of the last week's days
     daily_cost_spread: float  # their standard deviation
     needs_backup: bool  # whether `load_kw` has passed the import limit in the last four weeks
@@ -62,6 +65,9 @@ class Window(Record):
     week_most_kw: float
     month_most_kw: float
     last_day_kw: float
+    # Of all `plain_kw` in its window in the last week: its hours, and what was passed in each of `DURATION_SHARES`.
+    week_hours: float
+    duration_kw: np.ndarray = floats(len(DURATION_SHARES))
 
 
 class PricedPeriod(Record):
@@ -94,6 +100,7 @@ class Problem(NamedTuple):
     unit_kw: float  # the power that the stores can typically move; the policy sees all powers in this unit
     price_scale: float  # the usual price of a kWh
     limit_price: float
+    credits_spare: bool  # whether charge that is spare at the end earns about the cheapest price, and not nothing
     safeguards: Safeguards
     steps: np.ndarray  # of Step
     context: np.ndarray  # by step, the features that no action changes
@@ -115,6 +122,12 @@ class Sample(NamedTuple):
     problem: Problem
     stays: Stays
     floors: np.ndarray  # of Floor, as it begins
+
+
+def prices_at(steps: np.ndarray, t: int, later: int) -> tuple[float, float]:
+    """The two prices of a step up to a day after `t`, as they are known then."""
+    then = steps[later]
+    return (then.buy, then.sell) if later - t < steps[t].priced_steps else (then.expected_buy, then.expected_sell)
 
 
 def marginal_price(period: Any, peak_kw: float) -> float:
@@ -196,7 +209,7 @@ def varied(rng: np.random.Generator, sample: Sample, factor: float) -> Sample:
     problem, stays, floors = sample
     power, hours = factor ** rng.uniform(-1, 0.8, 2)
     periods = copied(problem.periods)
-    periods["prices"] *= factor ** rng.uniform(-0.6, 0.6, problem.windows.shape[1])[periods["charge"], None]
+    periods["prices"] *= np.power(factor, rng.uniform(-0.6, 0.6, problem.windows.shape[1]))[periods["charge"], None]
     stores = copied(stays.stores)
     batteries = ~stores["is_car"]
     for name in ("capacity_kwh", "energy_kwh", "low_kwh", "high_kwh", "promised_kwh"):

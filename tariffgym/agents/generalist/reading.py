@@ -25,6 +25,7 @@ from tariffgym.agents.generalist.steering import left_alone, units_behind
 from tariffgym.control.journal import DaysBefore
 from tariffgym.control.stretch import Stretch, meters_behind
 from tariffgym.core.parts.layout import add_up
+from tariffgym.core.state.accounts import CARRY_OVER
 from tariffgym.core.state.snapshot import ZERO, Snapshot
 from tariffgym.devices.pv import Photovoltaic
 from tariffgym.devices.storage import STAY_SIZES, Storage
@@ -145,22 +146,28 @@ class Reader:
         if before:
             source = _source(before.stretch, root, self.uncontrolled_kw(before.stretch))
             compiled(take_in)(self._history, source, earlier.start, earlier.stop, past - len(earlier))
-        limit_price = float(meter["limit_price"])
         self.problem = Problem(
-            clock.dt,
-            self._unit_kw(),
-            price_scale,
-            limit_price,
-            safeguards,
-            steps[past:],
-            context,
-            windows[past:],
-            periods,
+            dt=clock.dt,
+            unit_kw=self._unit_kw(),
+            price_scale=price_scale,
+            limit_price=float(meter["limit_price"]),
+            credits_spare=self._credits_spare(),
+            safeguards=safeguards,
+            steps=steps[past:],
+            context=context,
+            windows=windows[past:],
+            periods=periods,
         )
 
     def uncontrolled_kw(self, dates: Stretch) -> np.ndarray:
         """Of the `others` together, on dates that are past."""
         return sum((dates.uncontrolled[f"{unit.name}/kw"] for unit in self.others), np.zeros(dates.snapshot.steps))
+
+    def _credits_spare(self) -> bool:
+        """Spare charge earns nothing where a kWh may have been free: under a minimum, or as credit that lapses."""
+        meter = self._source.meter
+        may_be_free = meter["least_added"] < -1e-9 or (meter["net_metering"] and self._source.load_weights.min() < 0)
+        return CARRY_OVER in self._dates.snapshot.accounts and not may_be_free
 
     def _unit_kw(self) -> float:
         """Cars count with their usual steady power in the days before, or else with their declared size."""

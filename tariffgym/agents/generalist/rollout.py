@@ -73,6 +73,15 @@ def _book_peaks(
     return cost
 
 
+def end_price(problem: Problem, store: Any) -> float:
+    """Of a kWh in the cells of a battery that ends below or above its first charge. It is near `carry_over`'s."""
+    last = problem.steps[-1]
+    if store.is_car or abs(store.energy_kwh - store.promised_kwh) < 1e-9:
+        return 0.0
+    price = last.use_price if store.energy_kwh < store.promised_kwh else last.refill_price * problem.credits_spare
+    return max(price, 0.0) / store.efficiency
+
+
 def _play(
     problem: Problem, network: Network, state: State, slots: np.ndarray, outcomes: np.ndarray, activations: np.ndarray
 ) -> float:
@@ -101,6 +110,8 @@ def _play(
         bill += _book_peaks(problem, t, outcome.grid_kw, state, set_at, open_kw)
         other_costs += problem.dt * problem.limit_price * max(outcome.grid_kw - step.import_limit_kw - HAIR_KW, 0.0)
     minimum.margin = bill - least_bill
+    for store in state.stores:
+        other_costs += end_price(problem, store) * (store.promised_kwh - store.energy_kwh)
     return max(bill, least_bill) + other_costs
 
 

@@ -8,15 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.agents.generalist.problem import BILL_FLOOR, ENERGY_FLOOR, NONE, Problem, paid_for_kw
-from tariffgym.agents.generalist.sharing import IDLE, SAFE
+from tariffgym.agents.generalist.problem import (
+    BILL_FLOOR,
+    DURATION_SHARES,
+    ENERGY_FLOOR,
+    NONE,
+    Problem,
+    marginal_price,
+    paid_for_kw,
+    prices_at,
+)
+from tariffgym.agents.generalist.sharing import IDLE, SAFE, between
 from tariffgym.core.state.now import clip
+from tariffgym.devices.storage.physics import power_to
 from tariffgym.tariffs.tiers import cost_in_tiers
 
 
 def _sureness(margin: float, days_left: float, step: Any) -> float:
-    """That a period ends above its floor: 0 at even odds, and 1 if it is expected a standard deviation above."""
-    return clip(margin / (step.daily_cost_spread * np.sqrt(days_left) + 1e-12), 0.0, 1.0)
+    """That a period ends above its floor: 0 if it is expected a standard deviation above, and 1 at two."""
+    return clip(margin / (step.daily_cost_spread * np.sqrt(days_left) + 1e-12) - 1, 0.0, 1.0)
 
 
 def what_counts(problem: Problem, t: int, floors: np.ndarray, peaks_kw: np.ndarray) -> tuple[float, bool]:
@@ -64,56 +74,106 @@ def worthwhile_kw(store: Any, step: Any, price_share: float, peaks_count: bool, 
     return max(unsold_kw, 0.0) if worth >= 0 else 0.0
 
 
-def least_trade_kw(slots: np.ndarray, stores: np.ndarray, step: Any, price_share: float) -> float:
-    """The stores' least total power, if only those discharge for which that earns more than the refill and the wear."""
+def least_trade_kw(problem: Problem, t: int, slots: np.ndarray, stores: np.ndarray, price_share: float) -> float:
+    """The stores' least total power, if only those discharge for which that earns more than the refill and the wear.
+
+    On an episode's last day, a battery need not refill what it has to spare, if that would earn nothing at the end.
+    """
+    step = problem.steps[t]
+    spends_spare = not problem.credits_spare and (len(problem.steps) - t) * problem.dt <= 24
     idle_kw = using_kw = selling_kw = 0.0
     for slot in slots:
         store = stores[slot.store]
         refill = price_share * (step.refill_price if store.charges_from_grid else step.surplus_price)
         cost = (refill + store.wear_in - store.value_in) / store.efficiency**2 + store.wear_out + store.value_out
         idle_kw += slot.anchors_kw[IDLE]
-        using_kw += slot.anchors_kw[SAFE if price_share * step.buy > cost else IDLE]
+        if price_share * step.buy > cost:
+            using_kw += slot.anchors_kw[SAFE]
+        elif spends_spare and not store.is_car and price_share * step.buy > store.wear_out:
+            using_kw += clip(
+                power_to(store, store.promised_kwh, problem.dt), slot.anchors_kw[SAFE], slot.anchors_kw[IDLE]
+            )
+        else:
+            using_kw += slot.anchors_kw[IDLE]
         selling_kw += slot.anchors_kw[SAFE if price_share * step.sell > cost else IDLE]
     return min(selling_kw, clip(-step.load_kw, using_kw, idle_kw))
 
 
-def _late_kw(slot: Any, store: Any, dt: float) -> float:
+def least_shaving_kw(problem: Problem, t: int, slots: np.ndarray, stores: np.ndarray) -> float:
+    """The stores' least total power, if they shave no peak below the level at which that breaks even.
+
+    One kW less saves the peak's price, and costs losses and wear in each hour left that the load spends above the
+    level. Around the clock, no store can hold the grid below the load's base.
+    """
+    step = problem.steps[t]
+    cost = np.inf
+    for slot in slots:
+        store = stores[slot.store]
+        if store.discharge_kw > 0:
+            cost = min(cost, max(step.refill_price / store.efficiency**2 + store.wear_out - step.buy, 1e-12))
+    level_kw = np.inf
+    for window in problem.windows[t]:
+        if window.period != NONE and window.metering:
+            period = problem.periods[window.period]
+            hours_left = window.week_hours * (period.stop - t) * problem.dt / (7 * 24)
+            share = marginal_price(period, window.usual_kw) / cost / (hours_left + 1e-12)
+            if share >= 1 and window.hours_to_change <= 24:
+                return -np.inf
+            place = min((share >= DURATION_SHARES).sum(), len(DURATION_SHARES) - 1) - 1
+            onward = (share - DURATION_SHARES[place]) / (DURATION_SHARES[place + 1] - DURATION_SHARES[place])
+            level_kw = min(level_kw, between(window.duration_kw, place, min(onward, 1.0)))
+    return level_kw - step.load_kw
+
+
+def _late_kw(slot: Any, store: Any, dt: float, is_dearer: bool) -> float:
     """The most of a store's need that one later step can meet."""
+    if is_dearer and store.is_car:
+        return 0.0
     lowest_kwh = store.low_kwh if store.discharge_kw > 0 else store.energy_kwh
     sure_kw = store.charge_kw * store.taper_to * store.charges_from_grid
     return clip((slot.safe_kwh - lowest_kwh) / (store.efficiency * dt), 0.0, sure_kw)
 
 
-def find_safe_kwh(problem: Problem, t: int, slots: np.ndarray, stores: np.ndarray, steady_kw: np.ndarray) -> None:
+def find_safe_kwh(
+    problem: Problem, t: int, slots: np.ndarray, stores: np.ndarray, steady_kw: np.ndarray, only_prices_count: bool
+) -> None:
     """Write what each store must hold after this step, so that the next 24 hours can keep to the import limit.
 
     Each later step is taken to have the least room that its time of day has had, so cars that may still come count too.
     Going back from the last step, the stores share that room. Where there is less than none, batteries make up for it.
+    Chargers with a least power may leave up to that much of it unused.
     A site whose load has passed the limit keeps its batteries' first charge as a backup at all times.
+    If `only_prices_count`, no car puts off what it would then have to buy in a dearer step.
     """
     now, dt = problem.steps[t], problem.dt
     last = min(t + round(24 / dt), len(problem.steps) - 1)
     discharge_kw = 0.0
+    has_cars = False
     for slot in slots:
         store = stores[slot.store]
         gain_kwh = store.charge_kw * store.efficiency * dt * (store.present_until - 1 - last)
         slot.safe_kwh = max(store.promised_kwh - max(gain_kwh, 0.0), store.low_kwh)
+        has_cars |= store.is_car
         discharge_kw += store.discharge_kw * (not store.is_car)
     is_tight = False
-    for later in range(last, t if now.import_limit_kw < np.inf else last, -1):
+    by_price = only_prices_count and has_cars
+    for later in range(last, t if by_price or now.import_limit_kw < np.inf else last, -1):
         then = problem.steps[later]
-        wanted_kw = present_kw = 0.0
+        is_dearer = by_price and prices_at(problem.steps, t, later)[0] > now.buy + 1e-12
+        wanted_kw = present_kw = unusable_kw = 0.0
         for slot in slots:
             if stores[slot.store].present_until > later:
-                wanted_kw += _late_kw(slot, stores[slot.store], dt)
+                wanted_kw += _late_kw(slot, stores[slot.store], dt, is_dearer)
                 present_kw += steady_kw[slot.store]
+                unusable_kw = max(unusable_kw, stores[slot.store].min_kw)
         # The cars that are here now are among those that took room on earlier days.
-        room_kw = min(then.least_plain_room_kw + present_kw, then.least_room_kw)
-        is_tight |= room_kw < wanted_kw
+        room_kw = min(then.least_plain_room_kw + present_kw, then.least_room_kw) - unusable_kw
+        is_tight |= is_dearer or room_kw < wanted_kw
         for slot in slots:
             store = stores[slot.store]
             if store.present_until > later and room_kw > 0 and wanted_kw > 0:
-                slot.safe_kwh -= _late_kw(slot, store, dt) * min(room_kw / wanted_kw, 1.0) * store.efficiency * dt
+                given_kw = _late_kw(slot, store, dt, is_dearer) * min(room_kw / wanted_kw, 1.0)
+                slot.safe_kwh -= given_kw * store.efficiency * dt
             elif then.least_room_kw < 0 and not store.is_car and discharge_kw > 0:
                 given_kw = store.discharge_kw * min(-then.least_room_kw / discharge_kw, 1.0)
                 slot.safe_kwh = min(slot.safe_kwh + given_kw / store.efficiency * dt, store.high_kwh)
@@ -121,3 +181,13 @@ def find_safe_kwh(problem: Problem, t: int, slots: np.ndarray, stores: np.ndarra
         store = stores[slot.store]
         backup_kwh = store.promised_kwh if now.needs_backup and not store.is_car else 0.0
         slot.safe_kwh = max(slot.safe_kwh * is_tight, backup_kwh)
+
+
+def without_crumb_kw(store: Any, power_kw: float, dt: float) -> float:
+    """A charger with a least power leaves no rest that is smaller: a step at that power would overshoot the promise."""
+    missing_kw = (store.promised_kwh - store.energy_kwh) / (store.efficiency * dt)
+    if power_kw < 0 or not 0 < missing_kw - max(power_kw, store.min_kw) < store.min_kw:
+        return power_kw
+    if power_kw < store.min_kw / 2:
+        return 0.0
+    return missing_kw if missing_kw <= store.charge_kw else missing_kw - store.min_kw

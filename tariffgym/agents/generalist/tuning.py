@@ -58,7 +58,7 @@ class Tuning:
         return cut(whole, 0, first), [cut(whole, first + start, first + stop) for start, stop in spans]
 
     def _descend(self, network: Network, stretches: list[Sample], days: int) -> Network:
-        return descend(network, any_days(stretches, days, self.varied_by), self.schedule, np.random.default_rng(0))
+        return descend(network, any_days(stretches, [days], self.varied_by), self.schedule, np.random.default_rng(0))
 
     def _gains_clearly(self, tuned: Network, network: Network, held_out: list[Sample]) -> bool:
         gains = np.array([play(each, network).cost - play(each, tuned).cost for each in held_out])
