@@ -25,7 +25,7 @@ def growth(sizes: list[int]) -> None:
     print("|--:|--:|--:|--:|")
     each = []
     for homes in sizes:
-        episodes = episodes_of("community", homes=homes, episode="day")
+        episodes = episodes_of("community-v1", homes=homes, episode="day")
         player = find_agent("mpc-distributed").prepare(episodes)
         episode = episodes.draw(0, "test", "2018-05-15")
         if not each:

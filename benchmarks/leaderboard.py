@@ -17,6 +17,7 @@ from tariffgym.envs.catalogue import PRESETS
 from tariffgym.files import write_text
 
 AGENTS = ("steady", "rule", "ppo", "pso", "mpc", "mpc-foresight")
+"""The presets are played under v1, the newest rules for which `ppo` ships."""
 EPISODES = dict.fromkeys(PRESETS, 8) | {"campus": 12, "office": 12, "coalition": 12}
 """Twelve months, or eight weeks that are spread over the year."""
 
@@ -25,7 +26,7 @@ def results_of(preset: str, runs: Path, jobs: int) -> dict[str, Any]:
     file = runs / f"preset-{preset}.json"
     if not file.exists():
         options = "--agents", ",".join(AGENTS), "--episodes", EPISODES[preset], "--jobs", jobs
-        write_text(file, json.dumps(tariffgym("bench", preset, *options)))
+        write_text(file, json.dumps(tariffgym("bench", f"{preset}-v1", *options)))
     return json.loads(file.read_text(encoding="utf-8"))
 
 

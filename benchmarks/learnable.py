@@ -9,15 +9,15 @@ import torch
 from stable_baselines3 import PPO
 
 import tariffgym as tg
-from tariffgym.envs.registration import ENV_IDS
+from tariffgym.envs.registration import NAMES
 
-EPISODES = dict.fromkeys(ENV_IDS, 20) | {"campus": 60}
+EPISODES = dict.fromkeys(NAMES, 20) | {"campus": 60}
 """A month's saving on `campus` rests on a day or two, so it takes more of them."""
 
 
 def row(preset: str, decisions: int, seeds: int, episodes: int, split: str) -> str:
-    env = tg.Learnable(gym.make(ENV_IDS[preset], control="meter"))
-    judge = tg.Learnable(gym.make(ENV_IDS[preset], control="meter", split=split))
+    env = tg.Learnable(gym.make(f"{NAMES[preset]}-v1", control="meter"))
+    judge = tg.Learnable(gym.make(f"{NAMES[preset]}-v1", control="meter", split=split))
     untrained = []
     trained = []
     for seed in range(seeds):

@@ -172,7 +172,7 @@ class ShippedPolicy(PolicyController):
         if (policy := shipped_policy(past._frame, past._observer)) is None:
             raise InputError(
                 f"no trained 'ppo' ships for this scenario under the rules {past._frame.clock.rules.version}; "
-                "the presets have one under v0 and v1. Run `tariffgym train SCENARIO --out runs/mine`, "
-                "then give runs/mine as the agent"
+                "the presets have one under v0 and v1, as in `campus-v1` or with `--rules v1`. For any other, run "
+                "`tariffgym train SCENARIO --out runs/mine`, then give runs/mine as the agent"
             )
         self.policy = policy

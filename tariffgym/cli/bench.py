@@ -136,7 +136,8 @@ def bench(
     agents: Annotated[
         str | None,
         typer.Option(
-            help="Between commas: built-ins, saved policies, module:function, module:Class. Default: the rules and ppo."
+            help="Between commas: built-ins, saved policies, module:function, module:Class. "
+            "Default: uncontrolled, steady and rule, and ppo for a preset under v0 or v1."
         ),
     ] = None,
     suite: Annotated[str | None, typer.Option(help="measured: every task of that suite, and no scenario.")] = None,
@@ -174,8 +175,8 @@ def bench(
     _check_outputs(scenario or "", report, csv)
     grid = parse_grid(with_rules(settings, rules))
     if suite is not None:
-        if scenario or grid or episodes or seed or split != "test":
-            raise InputError("a suite is fixed: it takes no scenario, --set, --rules, --episodes, --seed or --split")
+        if scenario or settings or episodes or seed or split != "test":
+            raise InputError("a suite is fixed: it takes no scenario, --set, --episodes, --seed or --split")
     elif scenario in (None, "measured") or quick:
         raise InputError(
             "give a scenario, as in `tariffgym bench campus`, or --suite measured, which --quick goes with"

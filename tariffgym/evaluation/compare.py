@@ -15,6 +15,7 @@ from tariffgym.evaluation.loading import Wrapper
 from tariffgym.evaluation.suite import run_suite
 from tariffgym.files import cache_folder
 from tariffgym.params import check_choice, check_whole
+from tariffgym.rules import VERSIONS
 
 SUITE = "measured"
 EPISODES = 6
@@ -43,7 +44,7 @@ def benchmark(
 
     Args:
         scenario_or_suite: A preset's or a task's name, an environment's id, a file, a `Scenario`, or "measured" for the
-            suite. The suite is fixed, so it takes no `episodes`, `seed`, `split`, `sweep` or `changes`.
+            suite. The suite is fixed, so it takes no `episodes`, `seed`, `split`, `sweep` or `changes` but `rules`.
         agents: A list of names as `--agents` takes them, or a dict from a name in the results to anything that
             `evaluate` takes. A class gives a new instance for each site. An object plays one site after another.
         quick: Whether to play only a small, fixed part of the suite, or two episodes of a scenario.
@@ -91,9 +92,10 @@ def benchmark(
             f'{scenario_or_suite} has several tasks; give one\'s name, such as "peak-shaving", or "{SUITE}" for all'
         )
     if scenario_or_suite == SUITE:
-        if grid or episodes is not None or seed or split != "test":
+        rules, *further_rules = grid.pop("rules", [VERSIONS[-1]])
+        if grid or further_rules or episodes is not None or seed or split != "test":
             raise InputError("a suite is fixed: it takes no episodes, seed, split, sweep or changes to its scenarios")
-        played = run_suite(named, quick, wrappers, Runner(**running))
+        played = run_suite(named, quick, wrappers, Runner(**running), rules)
     else:
         if episodes is None:
             episodes = _QUICK_EPISODES if quick else EPISODES

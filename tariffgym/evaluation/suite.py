@@ -8,14 +8,19 @@ import numpy as np
 from tariffgym.data import measured
 from tariffgym.envs.catalogue import episodes_of
 from tariffgym.envs.measured.tasks import SOURCES, TASKS
+from tariffgym.envs.registration import MEASURED_IDS
 from tariffgym.errors import InputError
 from tariffgym.evaluation.benchmark import FORMAT, Benchmark, summaries
 from tariffgym.evaluation.fingerprints import versions
 from tariffgym.evaluation.grid import Block, Grid, Runner
 from tariffgym.evaluation.loading import Wrapper
 from tariffgym.evaluation.scores import Row, resampled_means
+from tariffgym.params import check_choice
+from tariffgym.rules import VERSIONS
 
-VERSION = "measured-v0"
+SUITE_VERSIONS = {rules: name.removeprefix("tariffgym/").lower() for rules, name in MEASURED_IDS.items()}
+"""By the version of its rules, the suite's name in results."""
+VERSION = SUITE_VERSIONS[VERSIONS[-1]]
 SCORED_SPLITS = ("test", "unseen")
 
 
@@ -41,10 +46,10 @@ def _check_data() -> None:
         )
 
 
-def _blocks(agents: Mapping[str, Any], quick: bool, wrap: tuple[Wrapper, ...]) -> list[Block]:
+def _blocks(agents: Mapping[str, Any], quick: bool, wrap: tuple[Wrapper, ...], rules: str) -> list[Block]:
     blocks = []
     for task in TASKS:
-        episodes = episodes_of(task)
+        episodes = episodes_of(task, rules=rules)
         players = {name: _for_task(agent, task) for name, agent in agents.items()}
         wrappers = tuple(_for_task(wrapper, task) for wrapper in wrap)
         for split in SCORED_SPLITS:
@@ -73,10 +78,14 @@ def _overall(rows: list[Row], expected_episodes: int) -> Row:
     }
 
 
-def run_suite(agents: Mapping[str, Any], quick: bool, wrap: tuple[Wrapper, ...], runner: Runner) -> Benchmark:
+def run_suite(
+    agents: Mapping[str, Any], quick: bool, wrap: tuple[Wrapper, ...], runner: Runner, rules: str
+) -> Benchmark:
     """Its results are what `tariffgym bench --suite measured --json` prints; docs/suite.md describes them."""
+    check_choice("rules of the suite", rules, SUITE_VERSIONS)
+    version = SUITE_VERSIONS[rules]
     _check_data()
-    grid = Grid(_blocks(agents, quick, wrap), runner)
+    grid = Grid(_blocks(agents, quick, wrap, rules), runner)
     foresight = grid.sees_future
     summary = summaries(grid.entries, agents, foresight, sweep=True)
     overall = {
@@ -86,8 +95,8 @@ def run_suite(agents: Mapping[str, Any], quick: bool, wrap: tuple[Wrapper, ...],
     }
     results = {
         "format": FORMAT,
-        "scenario": VERSION + " (quick)" * quick,
-        "suite": {"version": VERSION, "quick": quick, "data": measured.hashes(SOURCES)},
+        "scenario": version + " (quick)" * quick,
+        "suite": {"version": version, "quick": quick, "data": measured.hashes(SOURCES)},
         "currency": "",
         "rules": grid.entries[0]["rules"],
         "versions": versions(),

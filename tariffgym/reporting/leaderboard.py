@@ -75,7 +75,7 @@ def caveats(results: Row) -> list[str]:
     for name, row in results["summary"].items():
         notes += harm_notes(name, row)
         if row["failed_solves"]:
-            notes.append(f"{name} fell back to the rule after {row['failed_solves']} failed solve(s)")
+            notes.append(f"{name} had no new plan after {row['failed_solves']} failed solve(s)")
     return notes
 
 

@@ -41,11 +41,21 @@ def test_the_quick_suite_is_scored_written_and_resumed(invented_data, run, tmp_p
     assert rule["score"] == pytest.approx(np.mean(scores)) and rule["worst_site"]["score"] == pytest.approx(min(scores))
     assert rule["interval"][0] < rule["score"] < rule["interval"][1]
     page = (tmp_path / "suite.html").read_text(encoding="utf-8")
-    assert "measured-v0 (quick)" in page and all(sha in page for sha in results["suite"]["data"].values())
+    assert "measured-v2 (quick)" in page and all(sha in page for sha in results["suite"]["data"].values())
     assert "home2+home5+home9" in (tmp_path / "suite.csv").read_text(encoding="utf-8")
 
     monkeypatch.setattr(workers, "run_cell", None)
     assert json.loads(run(*words)[1])["overall"] == results["overall"]
+
+
+def test_the_suite_is_named_after_its_rules_and_the_released_one_still_runs(invented_data, run, monkeypatch):
+    monkeypatch.setattr(suite, "TASKS", {"shared-meter": TASKS["shared-meter"]})
+    words = "bench", "--suite", "measured", "--quick", "--agents", "steady", "--json"
+    results = json.loads(run(*words, "--rules", "v1")[1])
+    assert results["suite"]["version"] == "measured-v0" and {each["rules"] for each in results["episodes"]} == {"v1"}
+    for rules, message in (("v0", "rules of the suite"), ("v1,v2", "a suite is fixed")):
+        code, _, err = run(*words, "--rules", rules)
+        assert code == 2 and message in err
 
 
 def test_a_users_agent_is_picked_by_task_and_has_no_overall_score_if_it_fails(invented_data, run, tmp_path):

@@ -81,7 +81,7 @@ def _episode_notes(label: str, entries: list[Row], year: Year, agent: str) -> li
             f"{amount} less a year: {reasons}"
         )
     if failed := sum(entry["agents"]["online"]["notes"].get("failed_solves", 0) for entry in entries):
-        notes.append(f"{label}, {agent} fell back to the rule after {failed} failed solve(s)")
+        notes.append(f"{label}, {agent} had no new plan after {failed} failed solve(s)")
     return notes
 
 
