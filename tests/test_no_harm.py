@@ -17,7 +17,14 @@ from tests.ordinary import ordinary_site
 from tests.scenarios import hourly, make, plain
 
 # Quick agents get more sites. Each is played under both versions of the rules in turn.
-SITES = {"rule": range(13), "generalist": range(13), "pso": (4, 12), "mpc-distributed": (0, 12)}
+SITES = {
+    "rule": range(13),
+    "mpc": range(11),
+    "mpc-persistence": (4, 9),
+    "generalist": range(13),
+    "pso": (4, 12),
+    "mpc-distributed": (0, 12),
+}
 if count := int(os.environ.get("HARM_SITES", 0)):
     SITES = dict.fromkeys(SITES, range(count))
 EPISODES = 2

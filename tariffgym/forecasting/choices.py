@@ -20,14 +20,11 @@ from tariffgym.params import check_choice
 
 Function = Callable[[str, Any, pd.DatetimeIndex], Any]
 Forecast = str | Forecaster | Function
-_WEEK_DAYS = 7
 _LOGGED = ["arrival", "departure", "capacity_kwh", "soc_arrival", "soc_required"]
 
 
 class Persistence(Forecaster):
-    """Tomorrow is like today, and cars come as on a middling day of the last week."""
-
-    recent_days = _WEEK_DAYS
+    """Every input is as it was a day before. Cars are expected as usual."""
 
     def predict(self, view: View, name: str, steps: int, paths: int = 1) -> np.ndarray:
         journal = view._journal

@@ -126,6 +126,15 @@ def test_a_capacity_step_is_kept_by_a_battery_that_may_not_export(agent):
     assert result.score > 0.5
 
 
+def test_a_capacity_step_is_kept_where_demand_is_the_mean_of_two_steps():
+    daily = [(24 * day + hour, 24 * day + 30, 12) for day in range(9) for hour in (18, 22.5, 23.5)]
+    fleet = {"chargers": 3, "charger_kw": 11, "efficiency": 1.0, "sessions": stays(*daily)}
+    steps = {"kind": "capacity_steps", "interval": "1h", "up_to_kw": [8, 20], "price": [30, 900, 2000]}
+    fields = plain([*TIME_OF_USE, steps], days=10, fleet=fleet) | {"step": "30min", "test_from": "2021-06-14"}
+    # Three of June's thirty days, in the first step.
+    assert tg.evaluate(make(fields), "mpc").costs["demand"] == pytest.approx(3)
+
+
 def test_the_swarm_finds_the_bottom_of_a_bowl():
     best, history = swarm(lambda x: ((x - 0.4) ** 2).sum(axis=1), np.zeros(6), 25, 100, np.random.default_rng(0))
     assert best == pytest.approx(np.full(6, 0.4), abs=0.01) and (np.diff(history) <= 0).all()

@@ -13,12 +13,12 @@ import numpy as np
 
 from tariffgym.agents.distributed.member import Member
 from tariffgym.agents.hard_day import hard_day, has_limits, may_pass_import_limit
-from tariffgym.agents.mpc.agent import horizon_end, with_warmer_tanks
+from tariffgym.agents.mpc.agent import cautious, horizon_end
 from tariffgym.agents.mpc.margins import Margins
 from tariffgym.control.command import Command
 from tariffgym.control.controller import Controller
 from tariffgym.control.futures import futures
-from tariffgym.control.planning.later import later_levels, with_later_levels
+from tariffgym.control.planning.later import later_levels, with_later_levels, with_later_sums
 from tariffgym.control.view import View
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.episodes.frame import Frame
@@ -93,7 +93,7 @@ class DistributedMPC(Controller):
         if has_limits(now) and may_pass_import_limit(hard := hard_day(view, future, stop, self.history_days), stop):
             future = hard
         later = later_levels(journal.frame, now, stop, PeakOutlook()(view) if stop < now.steps else {})
-        future = with_later_levels(with_warmer_tanks(future, Margins().tank_margin_k), later)
+        future = with_later_sums(with_later_levels(cautious(future, Margins()), later), journal.episode.snapshot, stop)
         actions = np.zeros((1, len(journal.frame.action_names)))
         self._rounds.append(self._coordinator.settle(future, stop, self.most_rounds, actions[0]))
         return Command(modes.DEVICES, actions)

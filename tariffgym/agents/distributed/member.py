@@ -5,11 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tariffgym.control.planning.planner import Planner
-from tariffgym.control.planning.preferences import Preferences
 from tariffgym.core.state.snapshot import Snapshot
-
-_PREFERENCES = Preferences(stored_share=1.02)
-"""A battery must be refilled, so what it holds at the horizon is worth more than using it at the cheapest price."""
 
 
 def meters_above(snapshot: Snapshot, index: int) -> list[int]:
@@ -33,7 +29,7 @@ class Member:
             for model, places in self._units.items()
         ]
         self.actions = np.sort(np.concatenate([np.zeros(0, int), *own]))
-        self._planner = Planner(_PREFERENCES)
+        self._planner = Planner()
 
     def _own_part(self, belief: Snapshot, pool_rows: np.ndarray) -> Snapshot:
         """The site under its pools. Each pool has one of `pool_rows` as a load, in place of all other members."""

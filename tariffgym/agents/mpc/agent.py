@@ -28,6 +28,8 @@ from tariffgym.forecasting.choices import Forecast, check_forecast, forecaster_f
 from tariffgym.forecasting.forecaster import Forecaster
 from tariffgym.forecasting.peaks import PeakOutlook
 from tariffgym.simulation import modes
+from tariffgym.tariffs.capacity_steps import CapacitySteps
+from tariffgym.tariffs.on_peaks import CLOSES, UNMETERED
 from tariffgym.tariffs.peak import PeakCharge
 
 _POOL_ABOVE = 24
@@ -40,10 +42,18 @@ def horizon_end(now: Snapshot, hours: float | None) -> int:
     return min(now.t + steps, now.steps)
 
 
-def with_warmer_tanks(snapshot: Snapshot, margin_k: float) -> Snapshot:
-    tanks = copied(snapshot.of(WaterHeater))
-    tanks["min_c"] += margin_k
-    return snapshot.with_records(WaterHeater, tanks)
+def cautious(future: Snapshot, margins: Margins) -> Snapshot:
+    """With warmer tanks, and with each step as a demand interval of its own.
+
+    A plan that draws an interval's energy in its first step would leave no room for a surprise in the next.
+    """
+    series = future.series.copy()
+    for model in (PeakCharge, CapacitySteps):
+        rows = future.of(model)["metering"]
+        series[rows] = CLOSES * (series[rows] != UNMETERED)
+    tanks = copied(future.of(WaterHeater))
+    tanks["min_c"] += margins.tank_margin_k
+    return replace(future, series=series).with_records(WaterHeater, tanks)
 
 
 @dataclass(unsafe_hash=True)
@@ -142,7 +152,7 @@ class _Run:
         if self.is_pooled:
             paths = [pooled(path, stop) for path in paths]
         if not self.is_sure:
-            paths = [with_warmer_tanks(path, self.settings._margins.tank_margin_k) for path in paths]
+            paths = [cautious(path, self.settings._margins) for path in paths]
         # The followers have weighed the later peaks already, and one value keeps the program small.
         later = dict(later)
         for follower in self.followers:
