@@ -5,8 +5,6 @@ import numpy as np
 from tariffgym.control.futures import completed
 from tariffgym.control.view import View
 from tariffgym.core.state.snapshot import Snapshot
-from tariffgym.devices.storage import Storage
-from tariffgym.forecasting.arrivals import moved, seated
 from tariffgym.optimisation.formulation import formulate
 from tariffgym.optimisation.warm import WarmSolver
 from tariffgym.tariffs.capacity_steps import CapacitySteps
@@ -17,7 +15,11 @@ _PRICE_DAYS = 28
 
 
 def _repeated(view: View, stop: int) -> Snapshot:
-    """A future in which the last weeks come again, peaks and cars and all. Without data, the forecast stands in."""
+    """A future in which the last weeks come again, peaks and all. Without data, the forecast stands in.
+
+    It has no cars but those that are here. Their weeks differ widely, and a step that is too low can still be raised
+    when they need it, while one that was too high is paid for.
+    """
     journal = view._journal
     now = view._state
     series = now.series.copy()
@@ -29,11 +31,7 @@ def _repeated(view: View, stop: int) -> Snapshot:
             forecast = journal.forecaster.predict(view, source.name, stop - now.t - 1, 1)[0, known - now.t - 1 :]
             values = np.where(np.isnan(values), forecast, values)
         series[source.row, known:stop] = values
-    week = _LOAD_DAYS * now.per_day
-    stays = journal.stays(now.t)
-    stays = stays[stays["start"] > now.t - week]
-    stays = np.concatenate([moved(stays, later) for later in range(week, stop - now.t + week, week)], dtype=stays.dtype)
-    return completed(journal, now, series, {Storage: seated(now, stays[stays["start"] < stop])}, stop)
+    return completed(journal, now, series, {}, stop)
 
 
 def aimed_kw(view: View, stop: int) -> dict[int, float]:
