@@ -19,7 +19,7 @@ from tariffgym.optimisation.plain import solve_horizon
 from tariffgym.optimisation.solvers import with_cvxpy
 from tariffgym.params import check_choice
 from tariffgym.simulation.simulator import replay, started
-from tariffgym.simulation.trace import trace
+from tariffgym.simulation.trace import as_table, trace_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Solution:
 
     `status` is "optimal" if `gap_of_saving` is within the gap asked for. Otherwise it is "time limit" if the solver was
     stopped first, or "loose bound" if more time would not help, and `reason` says why in plain words. `uncontrolled` is
-    what the episode costs when the devices are left alone.
+    what the episode costs when the devices are left alone. With `from_now=True`, all are of the remaining steps alone.
     """
 
     cost: float
@@ -40,6 +40,7 @@ class Solution:
     uncontrolled: float = field(repr=False)
     reason: str | None
     _rounding: float = field(repr=False)
+    _start: Snapshot = field(repr=False)
 
     @property
     def gap(self) -> float:
@@ -54,12 +55,14 @@ class Solution:
     @cached_property
     def costs(self) -> dict[str, float]:
         """The cost by part."""
-        return replay(self._episode.snapshot, self.actions).costs_of()
+        added = replay(self._start, self.actions).costs[0] - self._start.costs
+        return dict(zip(self._start.accounts, added.tolist(), strict=True))
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
         """The table that `env.unwrapped.trace()` would give after these actions."""
-        return trace(self._episode, self.actions)
+        frame, start = self._episode.frame, self._start
+        return as_table(frame, trace_columns(frame, start, self.actions), self._episode.clock.index[start.t :])
 
 
 def best_plan(
@@ -96,18 +99,21 @@ def solve_episode(
     *,
     warn: bool = True,
     breaks_ties: bool = True,
+    start: Snapshot | None = None,
 ) -> Solution:
     """`warn=False` is for callers that use no bound, or that report a loose one themselves.
 
-    `breaks_ties=False` saves time for those that use no schedule: it is then any of the cheapest.
+    `breaks_ties=False` saves time for those that use no schedule: it is then any of the cheapest. `start` is the
+    episode at a later step, from which on it is solved.
     """
     check_choice("method", method, ("auto", "reference"))
     if (gap is not None and not gap >= 0) or (time_limit is not None and not time_limit > 0):
         raise InputError("gap must not be negative, and time_limit must be a positive number of seconds")
-    plan, method = best_plan(started(episode.snapshot), method, gap, time_limit, breaks_ties=breaks_ties)
+    start = start or episode.snapshot
+    plan, method = best_plan(started(start), method, gap, time_limit, breaks_ties=breaks_ties)
     cost, bound = _cost_and_bound(plan)
     solution = Solution(
-        cost, bound, plan.status, method, plan.actions, episode, plan.uncontrolled, plan.reason, plan.rounding
+        cost, bound, plan.status, method, plan.actions, episode, plan.uncontrolled, plan.reason, plan.rounding, start
     )
     if warn and plan.status != OPTIMAL:
         how_loose = f"the bound is loose by up to {in_words(solution.gap_of_saving)}"
@@ -121,8 +127,9 @@ def solve(
     *,
     gap: float | None = None,
     time_limit: float | None = None,
+    from_now: bool = False,
 ) -> Solution:
-    """The cheapest possible schedule for the whole of the episode that `env` was last reset to.
+    """The cheapest possible schedule for the episode that `env` was last reset to, or for the rest of it.
 
     Of equally cheap schedules it gives one that moves and curtails the least energy, at steady powers.
     docs/optimisation.md states the program.
@@ -135,6 +142,8 @@ def solve(
             default it is 0.001 with appliances, on/off devices or exports that pay more than imports cost, and 1e-7
             otherwise.
         time_limit: In seconds. By default it is 60 in the first case and 300 for other MILPs, and an LP has none.
+        from_now: Solve the remaining steps, from the state that `env` is in. The actions, the costs and the bound are
+            then those of the rest, and leave out what has been paid. The environment does not change.
 
     Returns:
         The `actions` for `control="devices"`, their `cost` and `schedule`, and the `bound` below which no cost lies.
@@ -151,4 +160,9 @@ def solve(
         >>> abs(sum(rewards) + best.cost) < 0.01
         True
     """
-    return solve_episode(unwrap(env)._episode, method, gap, time_limit)
+    inner = unwrap(env)
+    episode = inner._episode
+    start = inner._simulator.snapshot(0, episode.snapshot) if from_now else episode.snapshot
+    if start.t == start.steps:
+        raise InputError("the episode has ended, so nothing is left to solve; call env.reset(), or leave out from_now")
+    return solve_episode(episode, method, gap, time_limit, start=start)
