@@ -135,6 +135,16 @@ def test_a_capacity_step_is_kept_where_demand_is_the_mean_of_two_steps():
     assert tg.evaluate(make(fields), "mpc").costs["demand"] == pytest.approx(3)
 
 
+def test_a_day_above_a_capacity_step_is_made_up_for_by_lower_ones():
+    load = np.full(24 * 6, 3.0)
+    load[12] = 11
+    steps = {"kind": "capacity_steps", "up_to_kw": [5, 10], "price": [10, 200, 400]}
+    result = tg.evaluate(make(plain([*TIME_OF_USE, steps], days=6, load=hourly(load), battery=BATTERY)), "mpc")
+    # The battery leaves 6 kW of the spike, so the other days may reach (3 × 5 − 6) / 2.
+    assert result.trace()["s/grid_kw"].iloc[24:].max() == pytest.approx(4.5, abs=1e-3)
+    assert result.costs["demand"] == pytest.approx(10 * 6 / 30)
+
+
 def test_the_swarm_finds_the_bottom_of_a_bowl():
     best, history = swarm(lambda x: ((x - 0.4) ** 2).sum(axis=1), np.zeros(6), 25, 100, np.random.default_rng(0))
     assert best == pytest.approx(np.full(6, 0.4), abs=0.01) and (np.diff(history) <= 0).all()

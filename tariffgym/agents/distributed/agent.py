@@ -92,7 +92,7 @@ class DistributedMPC(Controller):
         (future,) = futures(view, journal.forecaster, stop, 1)
         if has_limits(now) and may_pass_import_limit(hard := hard_day(view, future, stop, self.history_days), stop):
             future = hard
-        later = later_levels(journal.frame, now, stop, PeakOutlook()(view) if stop < now.steps else {})
+        later = later_levels(journal.frame, now, stop, PeakOutlook()(view))
         future = with_later_sums(with_later_levels(cautious(future, Margins()), later), journal.episode.snapshot, stop)
         actions = np.zeros((1, len(journal.frame.action_names)))
         self._rounds.append(self._coordinator.settle(future, stop, self.most_rounds, actions[0]))

@@ -168,7 +168,8 @@ class _Run:
 
     def _later(self, view: View, stop: int) -> LaterLevels:
         now = view._state
-        return later_levels(self.journal.frame, now, stop, self.settings.outlook(view) if stop < now.steps else {})
+        knows_all = self.is_sure and stop == now.steps and not len(now.of(CapacitySteps))
+        return later_levels(self.journal.frame, now, stop, {} if knows_all else self.settings.outlook(view))
 
     def act(self, view: View) -> Command:
         now = view._state

@@ -155,7 +155,8 @@ class Follower:
             _, windows = windows_of(now, self._root, len(grid_kw), later)
             free_kw = compiled(ceilings_kw)(windows, windows.later_kw[:, 0].copy())
             charges = stores_kw > _ROUNDING
-            self._is_repaid = charges & (grid_kw > np.maximum(free_kw, grid_kw[~charges].max(initial=0)) + _ROUNDING)
+            is_highest = grid_kw > np.maximum(free_kw, grid_kw[~charges].max(initial=0)) + _ROUNDING
+            self._is_repaid = charges & is_highest & np.isinf(windows.limit_kw)
 
     def target_kw(self, now: Snapshot, plan: Plan) -> float:
         """The grid power for the stores to hold. The level counts for more than the reserve."""

@@ -39,6 +39,18 @@ def _as_levels(name: str, given: Any) -> np.ndarray:
     return peaks_kw
 
 
+def _top_kw(month: np.void, peak_kw: float) -> float:
+    return month["tops_kw"][tier_of(month, max(peak_kw, month["peak_kw"]))]
+
+
+def _room_in_step_kw(month: np.void, aim_kw: float) -> float:
+    """How high all later days may go within the capacity step of that aim. Days that went above it leave less."""
+    count = month["top_days"]
+    highest_kw = np.sort(np.r_[month["highest_kw"][:count], month["today_kw"]])[::-1][: count - 1]
+    left_kw = count * _top_kw(month, aim_kw) - np.r_[0, np.cumsum(highest_kw)]
+    return (left_kw / np.arange(count, 0, -1)).min()
+
+
 def later_levels(frame: Frame, now: Snapshot, stop: int, by_name: Mapping[str, Any]) -> LaterLevels:
     """From a `PeakOutlook`'s answer, for the periods that the steps up to `stop` touch."""
     for name in by_name:
@@ -50,7 +62,7 @@ def later_levels(frame: Frame, now: Snapshot, stop: int, by_name: Mapping[str, A
         if key in by_name and model in (PeakCharge, CapacitySteps):
             peaks_kw = _as_levels(key, by_name[key])
             if model is CapacitySteps:
-                peaks_kw = period["tops_kw"][[tier_of(period, max(np.median(peaks_kw), period["peak_kw"]))]]
+                peaks_kw = np.array([_room_in_step_kw(period, float(np.median(peaks_kw)))])
             if peaks_kw[0] < np.inf:
                 later[model, place] = peaks_kw
     return later
@@ -68,8 +80,8 @@ def with_later_levels(snapshot: Snapshot, later: LaterLevels) -> Snapshot:
         period["later_peaks"] = len(peaks_kw)
         period["later_kw"][: len(peaks_kw)] = peaks_kw
         if model is CapacitySteps:
+            period["tops_kw"][:2] = _top_kw(period, peaks_kw[0]), np.inf
             period["tiers"] = 2
-            period["tops_kw"][:2] = peaks_kw[0], np.inf
             period["prices"][:2] = 0, _WALL * period["prices"].max()
     return snapshot
 
