@@ -11,6 +11,13 @@ _STATUS = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus
 _NODES = 30
 _GAP = 0.05
 """In the program's unit of money. A share of the cost would grow with fixed charges and with the load."""
+_BRIEF_SEARCH = {
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+"""Restarts, strong branching and these searches pay off in a large tree. In a few nodes they take most of the time."""
 
 
 class WarmSolver:
@@ -18,7 +25,12 @@ class WarmSolver:
 
     def __init__(self) -> None:
         self.highs = new_highs(
-            threads=1, mip_max_nodes=_NODES, mip_rel_gap=0.0, mip_abs_gap=_GAP, simplex_dual_edge_weight_strategy=1
+            threads=1,
+            mip_max_nodes=_NODES,
+            mip_rel_gap=0.0,
+            mip_abs_gap=_GAP,
+            simplex_dual_edge_weight_strategy=1,
+            **_BRIEF_SEARCH,
         )
         self._basic_columns = self._tight_rows = np.zeros(0, np.int64)
         self.iterations = 0

@@ -123,7 +123,7 @@ def test_a_policy_trained_on_a_task_decides_hourly_at_every_site(tmp_path):
     training.train(task, tmp_path, training.Setup("task", ""), steps=1)
     policy = tg.load_policy(tmp_path)
     for site in (*task.sites("train").values(), *task.sites("unseen").values()):
-        assert policy.prepare(site)(site.draw(0, "test")).decisions == 7 * 24
+        assert find_agent(policy).prepare(site)(site.draw(0, "test")).decisions == 7 * 24
 
 
 def test_a_run_on_a_task_is_known_by_all_its_training_sites():

@@ -115,8 +115,9 @@ def test_a_relaxation_within_the_gap_asked_for_is_optimal():
 
 
 def test_evaluate_warns_once_of_a_loose_bound():
+    env = make(shared_tiers())
     with pytest.warns(UserWarning, match=r"1 of 1 episode.*51\.3%.*scores 0\.487.*tiers") as caught:
-        result = tg.evaluate(make(shared_tiers()), "optimum")
+        result = tg.evaluate(env, "optimum")
     assert [str(each.message) for each in caught] == [result.loose_bound]
     assert result.episodes["status"].item() == "loose bound"
 
