@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import tariffgym as tg
@@ -12,6 +12,7 @@ from tariffgym.baselines.foresight import day_by_day, in_sequence
 from tariffgym.devices.storage import Storage
 from tariffgym.optimisation import decomposition
 from tariffgym.optimisation.formulation import formulate
+from tariffgym.optimisation.in_good_time import OVERRULED
 from tariffgym.optimisation.solvers import with_highs
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import Simulator, replay, started
@@ -24,6 +25,11 @@ def solved(fields, **options):
     env = make(fields)
     env.reset(seed=0)
     return env, tg.solve(env, **options)
+
+
+def solved_unmanaged(fields, **options):
+    """The program does not model load management. Where that overrules it, its optimum is the one without."""
+    return solved(fields | {"rules": {"version": "v2", "enforces_limits": False}}, **options)[1]
 
 
 @pytest.mark.parametrize("method", ["auto", "reference"])
@@ -84,8 +90,12 @@ def test_the_formulation_resumes_from_any_state(fields):
     env, best = solved(fields, gap=1e-5, time_limit=2)
     reference = tg.solve(env, "reference", gap=1e-5, time_limit=2)
     assert reference.bound <= best.cost + 1e-3 and best.bound <= reference.cost + 1e-3
-    if "time limit" not in (best.status, reference.status):
-        assert reference.cost == pytest.approx(best.cost, rel=1e-4, abs=1e-3)
+    ours, theirs = best, reference
+    if OVERRULED in (best.reason, reference.reason):
+        ours = solved_unmanaged(fields, gap=1e-5, time_limit=2)
+        theirs = solved_unmanaged(fields, method="reference", gap=1e-5, time_limit=2)
+    if "time limit" not in (ours.status, theirs.status):
+        assert theirs.cost == pytest.approx(ours.cost, rel=1e-4, abs=1e-3)
     state = env.unwrapped._episode.snapshot
     simulator = Simulator([state])
     simulator.run(modes.DEVICES, best.actions[None], 31)
@@ -103,6 +113,7 @@ def test_the_formulation_resumes_from_any_state(fields):
     st.lists(st.sampled_from(CHARGES), min_size=1, max_size=3, unique=True),
     st.sampled_from(SCHEMES),
 )
+@example(222, DATES[1], ["fleet", "pv", "connection"], ["dear export"], "one site")  # The program is overruled here.
 def test_the_decomposition_agrees_with_the_plain_program(seed, dates, devices, kinds, scheme):
     fields = random_fields(seed, dates, "30min", devices, kinds, scheme)
     for site in fields["sites"].values():
@@ -130,7 +141,8 @@ def test_the_decomposition_agrees_with_the_plain_program(seed, dates, devices, k
             or scheme != "one site"
         )
         return
-    plain_cost = tg.solve(env, "reference").cost
+    reference = tg.solve(env, "reference")
+    plain_cost = (solved_unmanaged(fields, method="reference") if reference.reason == OVERRULED else reference).cost
     assert plan.bound <= plain_cost + 1e-5 and plan.cost == pytest.approx(plain_cost, rel=1e-6, abs=1e-4)
     assert -play(env, plan.actions)[0].sum() == pytest.approx(plan.cost)
 
