@@ -49,8 +49,8 @@ FAULTS = [
     (
         "3: the solver's bound is above its own schedule's cost",
         "baselines/optimum.py",
-        "    cost, bound = _cost_and_bound(plan)",
-        "    cost, bound = _cost_and_bound(plan._replace(bound=plan.cost + 0.001 * abs(plan.cost)))",
+        "    cost, bound = cost_and_bound(plan)",
+        "    cost, bound = cost_and_bound(plan._replace(bound=plan.cost + 0.001 * abs(plan.cost)))",
         "nothing_beats_its_bound",
     ),
     (

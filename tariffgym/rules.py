@@ -7,7 +7,7 @@ from pydantic import model_validator
 from tariffgym.params import Params, check_choice, parameter
 
 VERSIONS = ("v0", "v1", "v2")
-_SINCE_V2 = ("free_end", "enforces_limits")
+_SINCE_V2 = ("free_end", "enforces_limits", "guides_learners")
 
 
 class Rules(Params):
@@ -58,6 +58,7 @@ class Rules(Params):
     enforces_limits: bool = parameter(
         True, "", "Any action is cut back to the connection limits, and cars that share one charge in good time."
     )
+    guides_learners: bool = parameter(True, "", 'An environment offers `reward="regret"`.')
 
     @model_validator(mode="before")
     @classmethod

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from tariffgym.baselines.optimum import best_plan
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.storage import Storage
 from tariffgym.episodes.episode import Episode
+from tariffgym.optimisation.best import best_plan
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import Simulator, started
 from tariffgym.simulation.trace import trace

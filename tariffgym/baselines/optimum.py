@@ -12,11 +12,8 @@ from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.envs.env import unwrap
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
-from tariffgym.optimisation import decomposition
-from tariffgym.optimisation.certificate import OPTIMAL, Schedule, in_words, share_of_saving
-from tariffgym.optimisation.formulation import formulate
-from tariffgym.optimisation.plain import solve_horizon
-from tariffgym.optimisation.solvers import with_cvxpy
+from tariffgym.optimisation.best import best_plan, cost_and_bound
+from tariffgym.optimisation.certificate import OPTIMAL, in_words, share_of_saving
 from tariffgym.params import check_choice
 from tariffgym.simulation.simulator import replay, started
 from tariffgym.simulation.trace import as_table, trace_columns
@@ -65,32 +62,6 @@ class Solution:
         return as_table(frame, trace_columns(frame, start, self.actions), self._episode.clock.index[start.t :])
 
 
-def best_plan(
-    snapshot: Snapshot,
-    method: str = "auto",
-    gap: float | None = None,
-    seconds: float | None = None,
-    *,
-    breaks_ties: bool = False,
-) -> tuple[Schedule, str]:
-    """From a started snapshot to its end. Also returns the method that was used."""
-    if method == "reference":
-        return solve_horizon(formulate(snapshot), gap, seconds, with_cvxpy, breaks_ties=breaks_ties), method
-    if decomposition.applies(snapshot) and (
-        plan := decomposition.solve_fleet(snapshot, seconds, breaks_ties=breaks_ties)
-    ):
-        return plan, "decomposition"
-    return solve_horizon(formulate(snapshot), gap, seconds, breaks_ties=breaks_ties), "plain"
-
-
-def _cost_and_bound(plan: Schedule) -> tuple[float, float]:
-    """They are one number if they agree to rounding, as long as the actions still cost that to a part in a million."""
-    apart = abs(plan.cost - plan.bound)
-    if apart <= plan.rounding and (apart <= 5e-7 * abs(plan.cost) or abs(plan.cost) <= plan.rounding):
-        return float(plan.bound), float(plan.bound)
-    return float(plan.cost), float(min(plan.bound, plan.cost))
-
-
 def solve_episode(
     episode: Episode,
     method: str = "auto",
@@ -111,7 +82,7 @@ def solve_episode(
         raise InputError("gap must not be negative, and time_limit must be a positive number of seconds")
     start = start or episode.snapshot
     plan, method = best_plan(started(start), method, gap, time_limit, breaks_ties=breaks_ties)
-    cost, bound = _cost_and_bound(plan)
+    cost, bound = cost_and_bound(plan)
     solution = Solution(
         cost, bound, plan.status, method, plan.actions, episode, plan.uncontrolled, plan.reason, plan.rounding, start
     )

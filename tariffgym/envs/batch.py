@@ -95,7 +95,7 @@ class Batch:
         self._note_holds()
 
     def _load(self, index: int, episode: Episode) -> None:
-        self.simulator.load(index, self.task.initial(episode), self.task.common(episode))
+        self.task.load(self.simulator, index, episode)
         episode = episode.without_data()
         for place in range(index, self.size, self.drawing):
             self.simulator.run(self.task.mode, self._inputs, 0, skip_idle=self.skip_idle, only=place)

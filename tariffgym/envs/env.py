@@ -25,7 +25,8 @@ class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
         scenario: A preset's name, a file or a `Scenario`. Every id but "tariffgym/Custom-v2" brings its own.
         control: "devices" for an action for each device, or "meter" for a few levers for each top meter.
         reward: "cost" is minus the step's cost, in the scenario's currency. "saving" adds the step's bill with no
-            devices, and is multiplied by `reward_scale`.
+            devices, and is multiplied by `reward_scale`. "regret", from `-v2` on, is minus what the step lost against
+            the best that hindsight could still do, and is multiplied likewise. It solves each new episode in `reset`.
         split: Which episodes are drawn: "all", "train" or "test"; in a measured task, also "unseen".
         render_mode: "rgb_array" or "ansi".
         changes: A preset's arguments, or scenario keys by their path, as in `**{"sites.home.pv.tilt": 20}`.
@@ -34,7 +35,7 @@ class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
     Attributes:
         action_names: A name for each entry of an action.
         observation_names: A name for each entry of an observation.
-        reward_scale: The factor from money to a "saving" reward.
+        reward_scale: The factor from money to a "saving" or a "regret" reward.
 
     Example:
         >>> import gymnasium as gym
@@ -93,7 +94,7 @@ class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
         if self._drawn is None:
             self._simulator = self._task.simulator([episode])
         else:
-            self._simulator.load(0, self._task.initial(episode))
+            self._task.load(self._simulator, 0, episode)
             self._simulator.run(self._task.mode, steps=0)
         self._drawn, self._t, self._steps = episode, 0, episode.steps
         self._first_test_step = self._task.first_test_step(episode)

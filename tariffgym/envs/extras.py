@@ -25,6 +25,7 @@ def make_sb3_vec(
         num_envs: How many episodes run side by side.
         control: "devices" for an action for each device, or "meter" for a few levers for each top meter.
         reward: "cost" is minus the step's cost. "saving" adds the step's bill with no devices, and is scaled.
+            "regret" is minus what the step lost against the best that hindsight could still do, and is scaled too.
         split: Which episodes are drawn: "all", "train" or "test".
         max_episode_steps: Episodes are truncated after this many steps.
         changes: A preset's arguments, or paths of keys, as `gym.make` takes them.

@@ -12,6 +12,8 @@ from tariffgym.data.clock import local_midnight
 from tariffgym.envs.catalogue import ScenarioLike, episodes_of
 from tariffgym.envs.measured.tasks import TASKS
 from tariffgym.envs.measured.yardsticks import YARDSTICKS
+from tariffgym.envs.regret.hindsight import Hindsights
+from tariffgym.envs.regret.rewards import RegretSimulator
 from tariffgym.episodes.episode import Episode
 from tariffgym.episodes.template import Template
 from tariffgym.errors import InputError
@@ -47,16 +49,20 @@ class Task:
         self, scenario: ScenarioLike | Episodes | None, control: str, reward: str, split: str, **changes: Any
     ) -> None:
         check_choice("control", control, _CONTROLS)
-        check_choice("reward", reward, ("cost", "saving"))
+        check_choice("reward", reward, ("cost", "saving", "regret"))
         if "task" in changes:
             scenario = _task_named(changes.pop("task"), scenario)
         self.episodes = scenario if isinstance(scenario, Episodes) else episodes_of(scenario, **changes)
         check_choice("split", split, self.episodes.splits)
+        self._hindsights = Hindsights()
         self.control = control
         self.reward = reward
         self.split = split
         self.mode = _CONTROLS[control]
         template = self.episodes.any_template(split)
+        rules = template.scenario.rules
+        if reward == "regret" and not rules.guides_learners:
+            raise InputError(f'reward="regret" is for -v2 environments, and the rules of this one are {rules.label}')
         self.action_names = tuple(template.action_names if control == "devices" else template.meter_action_names)
         self.view = observer_of(template, by_meter=control == "meter")
         self.observation_names = self.view.names
@@ -112,11 +118,25 @@ class Task:
 
     def simulator(self, episodes: list[Episode], copies: int = 1) -> Simulator:
         """A batch at its first observation."""
-        snapshots = [self.initial(episode) for episode in episodes]
-        simulator = Simulator(snapshots, self.view, copies, [self.common(episode) for episode in episodes])
+        common = [self.common(episode) for episode in episodes]
+        simulator: Simulator
+        if self.reward == "regret":
+            hindsights = [self._hindsights.of(episode) for episode in episodes]
+            scales = [self.scale_of(episode.template) for episode in episodes]
+            simulator = RegretSimulator(hindsights, scales, self.view, copies, common)
+        else:
+            simulator = Simulator([self.initial(episode) for episode in episodes], self.view, copies, common)
         simulator.prepare(self.mode)
         simulator.run(self.mode, steps=0)
         return simulator
+
+    def load(self, simulator: Simulator, index: int, episode: Episode) -> None:
+        """Put an episode into a place of one of this task's simulators."""
+        if isinstance(simulator, RegretSimulator):
+            hindsight, scale = self._hindsights.of(episode), self.scale_of(episode.template)
+            simulator.load_hindsight(index, hindsight, scale, self.common(episode))
+        else:
+            simulator.load(index, self.initial(episode), self.common(episode))
 
     def wrong_shape(self, action: Any, expected: tuple[int, ...]) -> InputError:
         return InputError(

@@ -58,6 +58,13 @@ def test_a_device_without_a_lever_keeps_its_own_action(file):
     assert env.unwrapped.trace()["shop/heat_pump/kw"].tolist() == [1.5]
 
 
+def test_the_regret_sums_to_the_bound_less_the_cost(file):
+    env = gym.make("tariffgym/Custom-v2", scenario=file, reward="regret")
+    env.reset(seed=0, options={"start": "2024-01-09"})
+    rewards, info = play(env, np.random.default_rng(0).uniform(-1, 1, (24, 2)))
+    assert rewards.sum() == pytest.approx((tg.solve(env).bound - info["cost"]) * env.unwrapped.reward_scale)
+
+
 def test_a_batch_plays_as_single_environments_do(file):
     batch = gym.make_vec("tariffgym/Custom-v0", 3, scenario=file)
     batch.reset(seed=0)

@@ -13,6 +13,7 @@ from tariffgym.agents.rules import rule_inputs
 from tariffgym.core.inputs.profiles import GapError
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.storage import only_cars
+from tariffgym.envs.stock import with_stock_valued
 from tariffgym.envs.task import Task
 from tariffgym.episodes.episode import Episode
 from tariffgym.episodes.template import Template
@@ -20,7 +21,7 @@ from tariffgym.errors import InputError
 from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.simulator import Simulator, step_costs
-from tariffgym.training.learnable.shaping import with_peaks_sunk, with_stock_valued, without_cars_and_peaks
+from tariffgym.training.learnable.shaping import with_peaks_sunk, without_cars_and_peaks
 from tariffgym.training.learnable.start import (
     Start,
     hourly_discount,
