@@ -19,6 +19,7 @@ from tariffgym.cli.app import main
 from tariffgym.core.parts.layout import add_up
 from tariffgym.envs.registration import ENV_IDS
 from tariffgym.evaluation.fingerprints import training_fingerprint
+from tariffgym.evaluation.registry import find_agent
 from tariffgym.simulation.observations import observer_of
 from tariffgym.simulation.site_episodes import SiteEpisodes
 from tests.agents.test_learnable import building, sites
@@ -184,7 +185,6 @@ def test_a_format_1_policy_opens():
 
 @pytest.mark.parametrize("preset", ENV_IDS)
 def test_each_preset_ships_a_policy_that_saves_money_and_does_not_peek(preset):
-    from tariffgym.evaluation.registry import find_agent
     from tariffgym.simulation.simulator import replay, step_costs
 
     episodes = gym.make(ENV_IDS[preset], rules="v1").unwrapped._task.episodes

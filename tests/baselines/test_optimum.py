@@ -29,7 +29,9 @@ def solved(fields, **options):
 
 def solved_unmanaged(fields, **options):
     """The program does not model load management. Where that overrules it, its optimum is the one without."""
-    return solved(fields | {"rules": {"version": "v2", "enforces_limits": False}}, **options)[1]
+    env = make(fields, rules={"enforces_limits": False})
+    env.reset(seed=0)
+    return tg.solve(env, **options)
 
 
 @pytest.mark.parametrize("method", ["auto", "reference"])
