@@ -138,6 +138,8 @@ def test_the_decomposition_agrees_with_the_plain_program(seed, dates, devices, k
                 "falling tiers",
                 "tiered demand",
                 "net metering",
+                "true-up",  # It brings net metering along.
+                "untaxed",  # It brings spot prices along.
             }
             or "connection" in devices
             or scheme != "one site"
