@@ -11,7 +11,7 @@ from tariffgym.forecasting.days import Day, days_before, days_until, today
 NO_STAYS = np.zeros(0, Stay.dtype())
 
 
-def _moved(stays: np.ndarray, steps: int) -> np.ndarray:
+def moved(stays: np.ndarray, steps: int) -> np.ndarray:
     stays = stays.copy()
     stays["start"] += steps
     stays["end"] += steps
@@ -28,7 +28,7 @@ def stays_on(journal: Journal, day: Day) -> np.ndarray:
     def find() -> np.ndarray:
         stays = journal.stays(day.stop - 1)
         # A car that is there as the episode begins came on the day before.
-        return _moved(stays[(stays["start"] >= day.first) & (stays["start"] != 0)], -day.first)
+        return moved(stays[(stays["start"] >= day.first) & (stays["start"] != 0)], -day.first)
 
     return journal.memo(("stays", day), find)
 
@@ -54,7 +54,7 @@ def expected_stays(journal: Journal, t: int, stop: int, days: int, paths: int) -
 
     def find() -> list[np.ndarray]:
         by_day = [
-            [_moved(stays, day.first) for stays in like_days(journal, t, day.is_off, days, paths)] for day in coming
+            [moved(stays, day.first) for stays in like_days(journal, t, day.is_off, days, paths)] for day in coming
         ]
         return [np.concatenate(path, dtype=NO_STAYS.dtype) for path in zip(*by_day, strict=True)]
 
