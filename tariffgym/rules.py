@@ -58,7 +58,9 @@ class Rules(Params):
     enforces_limits: bool = parameter(
         True, "", "Any action is cut back to the connection limits, and cars that share one charge in good time."
     )
-    guides_learners: bool = parameter(True, "", 'An environment offers `reward="regret"`.')
+    guides_learners: bool = parameter(
+        True, "", 'An environment offers `reward="regret"`, and each step has signals for safe learning in its `info`.'
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 
 from tariffgym.envs.catalogue import ScenarioLike
 from tariffgym.envs.render import Screen
-from tariffgym.envs.task import Task, final_info, reset_info
+from tariffgym.envs.task import Task, final_info, reset_info, step_infos
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
 from tariffgym.params import check_choice
@@ -115,7 +115,9 @@ class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
         if self._t >= self._first_test_step:
             self._test_steps += 1
         self._t += 1
-        info = final_info(self._episode, simulator) if ended else {}
+        info = step_infos(simulator)[0] if self._task.notes_safety else {}
+        if ended:
+            info |= final_info(self._episode, simulator)
         return simulator.seen[0].copy(), simulator.rewards.item(), ended, False, info
 
     def render(self) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
 from tariffgym.envs.batch import Batch, Place
-from tariffgym.envs.task import Task, final_info, reset_info
+from tariffgym.envs.task import Task, final_info, reset_info, step_infos
 from tariffgym.errors import InputError
 
 
@@ -47,10 +47,10 @@ class BatchVecEnv(VecEnv):
         rewards = batch.simulator.rewards.astype(np.float32)
         batch.returns += batch.simulator.rewards
         # Stable-Baselines3 takes a missing "TimeLimit.truncated" as false, and writing it slows a large batch.
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        infos = step_infos(batch.simulator)
         places = ended.nonzero()[0].tolist()
         for index in places:
-            infos[index] = self._last_info(index, bool(terminated[index]))
+            infos[index] |= self._last_info(index, bool(terminated[index]))
         for index in places:
             if index < batch.drawing:
                 batch.renew(index)

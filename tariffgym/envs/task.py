@@ -26,6 +26,8 @@ from tariffgym.simulation.simulator import Simulator, step_costs
 _CONTROLS = {"devices": modes.DEVICES, "meter": modes.LEVERS}
 # Seeds that nobody chose lie above those that people type, so training does not stumble on an evaluation's episodes.
 _DRAWN_SEEDS = (2**32, 2**62)
+SAFETY_KEYS = OVER_LIMIT_KWH, ACTION_CLIPPED = "over_limit_kwh", "action_clipped"
+"""What an `info` calls the columns of a simulator's `safety`."""
 
 
 def drawn_seed(rng: np.random.Generator) -> int:
@@ -63,6 +65,7 @@ class Task:
         rules = template.scenario.rules
         if reward == "regret" and not rules.guides_learners:
             raise InputError(f'reward="regret" is for -v2 environments, and the rules of this one are {rules.label}')
+        self.notes_safety = rules.guides_learners
         self.action_names = tuple(template.action_names if control == "devices" else template.meter_action_names)
         self.view = observer_of(template, by_meter=control == "meter")
         self.observation_names = self.view.names
@@ -126,6 +129,8 @@ class Task:
             simulator = RegretSimulator(hindsights, scales, self.view, copies, common)
         else:
             simulator = Simulator([self.initial(episode) for episode in episodes], self.view, copies, common)
+        if self.notes_safety:
+            simulator.note_safety()
         simulator.prepare(self.mode)
         simulator.run(self.mode, steps=0)
         return simulator
@@ -147,6 +152,13 @@ class Task:
 def reset_info(episode: Episode) -> dict[str, Any]:
     site = {"site": episode.site} if episode.site else {}
     return {"start": episode.template.start.isoformat(), "seed": episode.seed} | site
+
+
+def step_infos(simulator: Simulator) -> list[dict[str, Any]]:
+    """Of the last step, for each episode."""
+    if not simulator.safety.size:
+        return [{} for _ in range(simulator.size)]
+    return [{OVER_LIMIT_KWH: kwh, ACTION_CLIPPED: clipped} for kwh, clipped in simulator.safety.tolist()]
 
 
 def final_info(episode: Episode, simulator: Simulator, index: int = 0) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from gymnasium.vector.utils import batch_space
 
 from tariffgym.envs.batch import Batch, refuse_rendering
 from tariffgym.envs.catalogue import ScenarioLike
-from tariffgym.envs.task import Task, final_info, reset_info
+from tariffgym.envs.task import SAFETY_KEYS, Task, final_info, reset_info
 from tariffgym.errors import InputError
 from tariffgym.params import check_choice, check_whole
 
@@ -61,6 +61,7 @@ class TariffVectorEnv(VectorEnv):
         self.single_observation_space, self.single_action_space = task.spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._everywhere = np.ones(self.num_envs, bool)
         self._spec: EnvSpec | None = None
         self._waiting: list[int] = []
         """The places whose episodes have ended and are not yet renewed."""
@@ -137,9 +138,21 @@ class TariffVectorEnv(VectorEnv):
         rewards = batch.simulator.rewards.copy()
         ended = terminated if batch.max_episode_steps is None else terminated | truncated
         self._waiting = ended.nonzero()[0].tolist()
+        infos |= self._safety_infos(self._waiting if self.autoreset_mode is AutoresetMode.SAME_STEP else renewed)
         if self._waiting:
             infos |= self._end(terminated, ended)
         return batch.simulator.seen, rewards, terminated, truncated, infos
+
+    def _safety_infos(self, left_out: Any) -> dict[str, Any]:
+        """Of the last step. A place that is renewed in it is `left_out`, as its info is that of the reset."""
+        safety = self._batch.simulator.safety
+        if not safety.size or len(left_out) == self.num_envs:
+            return {}
+        values, mask = safety.T.copy(), self._everywhere.copy()
+        if len(left_out):
+            values[:, left_out], mask[left_out] = 0, False
+        kwh, clipped = SAFETY_KEYS
+        return {kwh: values[0], f"_{kwh}": mask, clipped: values[1], f"_{clipped}": mask.copy()}
 
     def _end(self, terminated: np.ndarray, ended: np.ndarray) -> dict[str, Any]:
         """The infos of a step in which episodes have ended. Under SameStep, it also renews them."""
@@ -148,6 +161,7 @@ class TariffVectorEnv(VectorEnv):
         infos = self._gather(complete, [final_info(batch.episodes[n], batch.simulator, n) for n in complete])
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             return infos
+        infos |= self._safety_infos(np.flatnonzero(~ended))
         final_obs = np.full(self.num_envs, None)
         for index in self._waiting:
             final_obs[index] = batch.simulator.seen[index].copy()

@@ -162,6 +162,12 @@ def limiting(snapshot: Snapshot) -> list[Call]:
     return commits + first + [Call(Purpose.GIVE_WAY, model, "power_at") for model in others] + last
 
 
+def taking(snapshot: Snapshot) -> list[Call]:
+    """The calls that put, in place of the actions, those that the devices' steps came to."""
+    noting = [model for model in snapshot.devices if model.defines("_note_taken")]
+    return [call for model in noting for call in _together(snapshot, model, "_note_taken")]
+
+
 def controlling(snapshot: Snapshot, mode: int) -> list[Call]:
     """The calls that turn a row of inputs into device actions."""
     acting = [model for model in snapshot.devices if model.actions]

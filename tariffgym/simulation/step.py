@@ -97,7 +97,9 @@ def _book_prices(now: Now, costs: np.ndarray) -> None:
         meter.cost += meter.carbon_price * meter.emitted_kg
 
 
-def meter_power(now: Now, costs: np.ndarray) -> None:
+def meter_power(now: Now, costs: np.ndarray) -> float:
+    """Returns the kWh beyond connection limits, summed over the meters."""
+    beyond_kwh = 0.0
     for index, meter in enumerate(now.meters):
         meter.heat_kw = 0.0
         if meter.billed:
@@ -111,8 +113,10 @@ def meter_power(now: Now, costs: np.ndarray) -> None:
             penalty = price * past_rounding(beyond_kw, size_kw) * now.dt
             costs[OVER_LIMIT] += penalty
             meter.cost += penalty
+            beyond_kwh += past_rounding(beyond_kw, size_kw) * now.dt
         if meter.parent >= 0:
             now.meters[meter.parent].power_kw += meter.power_kw
+    return beyond_kwh
 
 
 def book_charge(head: Head, meter: Any, period: Period, so_far: float, costs: np.ndarray, account: int) -> None:

@@ -85,7 +85,7 @@ def test_infos_are_those_of_gymnasiums_own_vector_environment():
     mine, theirs = fresh(), fresh("sync")
     pairs = [(mine.reset(seed=3)[1], theirs.reset(seed=3)[1])]
     pairs += [(mine.step(np.ones((7, 3)))[4], theirs.step(np.ones((7, 3)))[4]) for _ in range(26)]
-    assert sum(bool(given) for given, _ in pairs) == 3
+    assert sum("seed" in given or "cost" in given for given, _ in pairs) == 3
     for given, expected in pairs:
         np.testing.assert_equal(given, expected)
 

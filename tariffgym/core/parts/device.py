@@ -282,6 +282,11 @@ class Device(Component):
         """The same, after other devices have."""
 
     @staticmethod
+    @hook
+    def _note_taken(units: Any, now: Now, actions: Any, /) -> None:
+        """After a step, it writes the actions that the units behind a top meter took, once they were clipped."""
+
+    @staticmethod
     def _leaning(unit: Any, now: Now, /) -> float:
         """Where a higher and a lower action draw the same power, 1 if a controller means the higher, and else -1."""
         return 1.0

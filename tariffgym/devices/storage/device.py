@@ -167,6 +167,12 @@ class Storage(Device):
         give_way_last(stores, now, actions)
 
     @staticmethod
+    def _note_taken(stores: Any, now: Now, actions: Any) -> None:
+        for store in stores:
+            if store.present_until > now.t:
+                actions[store.action_index] = action_for(store, store.drawn_kw)
+
+    @staticmethod
     def owed_kwh(store: StoreState, now: Now) -> float:
         """What a car holds leaves with it."""
         return 0.0 if store.is_car else (store.promised_kwh - store.energy_kwh) / store.efficiency

@@ -55,6 +55,8 @@ class Batch:
         self._actions = np.zeros((self.size, 1, int(first.head["actions"])))
         self.limited_actions = np.zeros_like(self._actions[:, 0])
         """Where limits are enforced: the last step's actions, once they were cut back to those."""
+        self.safety = np.zeros((self.size, 0))
+        """After `note_safety`: the kWh beyond limits in the last run, and how far its actions were clipped."""
         self._rows = np.zeros((self.size, max(len(snapshot.series) for snapshot in snapshots)), np.int64)
         self._visits = np.zeros((self.size, len(first.visits)), tables.VISITS)
         self._observer = observer
@@ -71,7 +73,8 @@ class Batch:
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         """A copy's arrays have other addresses. They may also be read-only, as joblib maps large ones from a file."""
         self.__dict__.update(attributes)
-        for name in ("head", "meters", "costs", "rewards", "seen", "limited_actions", "_actions", "_rows", "_visits"):
+        public = "head", "meters", "costs", "rewards", "safety", "seen", "limited_actions"
+        for name in (*public, "_actions", "_rows", "_visits"):
             setattr(self, name, copied(attributes[name]))
         self.records = {model: copied(records) for model, records in self.records.items()}
         self._write_job()
@@ -90,6 +93,7 @@ class Batch:
             "costs": self.costs,
             "rewards": self.rewards,
             "limited_actions": self.limited_actions,
+            "safety": self.safety,
             "rows": self._rows,
             "visits": self._visits,
             "frames": self._frames,
@@ -106,6 +110,7 @@ class Batch:
         self._write_list(tables.SETTLE, schedule.settling(self._like))
         self._write_list(tables.OBSERVE, self._observer.calls if self._observer else [])
         self._write_list(modes.DEVICES, [])
+        self._write_list(tables.TAKEN, schedule.taking(self._like) if self.safety.size else [])
         if self.head["values_stock"].any():
             self._write_list(tables.VALUE, schedule.valuing(self._like))
 
@@ -227,6 +232,12 @@ class Batch:
         """From now on, write each step's cost into `costs`, which is by episode and step."""
         self._step_costs = costs
         self._job["step_costs"] = address_of(costs), costs.strides[0], costs.shape[1], 1
+
+    def note_safety(self) -> None:
+        """From now on, fill `safety`. `limited_actions` then holds the actions as the devices took them."""
+        self.safety = np.zeros((self.size, 2))
+        self._job["safety"] = address_of(self.safety), self.safety.strides[0], 1, 2
+        self._write_list(tables.TAKEN, schedule.taking(self._like))
 
     def end_runs_unbegun(self) -> None:
         """From now on, leave the records as a run's last step left them, and do not let the next step begin."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from tariffgym.core.state.now import clip
+from tariffgym.core.state.now import clip, past_rounding
 from tariffgym.core.state.snapshot import BASELINE
 from tariffgym.simulation import modes
 from tariffgym.simulation._runtime import tables
@@ -20,10 +20,16 @@ from tariffgym.simulation.step import begin_step, finish_step, meter_power, star
 NOT_FINITE, FAILED = -1, -2
 """What `launch` returns instead of a count."""
 _CALL_BYTES = CALL.itemsize
+_ACTION_ROUNDING = 30.0
+"""As a size for `past_rounding`. The rounding of many float32 actions adds up in a store's charge."""
 
 
 def _visits(job: Any, frame: Any) -> np.ndarray:
     return array_at(frame.visits, job.visits.width, VISITS)
+
+
+def _safety(job: Any, episode: int) -> np.ndarray:
+    return array_at(address_in(job.safety, episode), job.safety.width, np.float64)
 
 
 def _run_calls(job: Any, which: int, frame_address: int, episode: int) -> None:
@@ -86,8 +92,21 @@ def _limit_actions(job: Any, frame_address: int, episode: int) -> None:
     limited = array_at(frame.actions, frame.action_count, np.float64)
     for index in range(len(asked)):
         limited[index] = asked[index]
-    start_dispatch(now_in(frame, 0))
-    _run_calls(job, tables.LIMIT, frame_address, episode)
+    if array_at(frame.head, 1, HEAD)[0].enforces_limits:
+        start_dispatch(now_in(frame, 0))
+        _run_calls(job, tables.LIMIT, frame_address, episode)
+
+
+def _clipped(job: Any, frame_address: int, episode: int) -> float:
+    """Once the devices have stepped: how far the actions that they took lie from those asked for, in all."""
+    frame = frame_at(frame_address)
+    _run_calls(job, tables.TAKEN, frame_address, episode)
+    asked = array_at(address_in(job.actions, episode, frame.t - job.origin), frame.action_count, np.float64)
+    taken = array_at(frame.actions, frame.action_count, np.float64)
+    total = 0.0
+    for index in range(len(asked)):
+        total += past_rounding(abs(asked[index] - taken[index]), _ACTION_ROUNDING)
+    return total
 
 
 def _stock_worth(job: Any, frame_address: int, episode: int) -> float:
@@ -103,16 +122,21 @@ def _take_step(job: Any, frame_address: int, episode: int) -> float:
     head = array_at(frame.head, 1, HEAD)[0]
     costs = array_at(frame.costs, job.costs.width, np.float64)
     frame.actions = address_in(job.actions, episode, frame.t - job.origin)
-    if not _is_idle(job, frame):
+    acts = not _is_idle(job, frame)
+    if acts:
         _choose_actions(job, frame_address, episode)
-        if head.enforces_limits:
+        if head.enforces_limits or job.safety.width:
             _limit_actions(job, frame_address, episode)
     head.refund = -_stock_worth(job, frame_address, episode) if head.values_stock else 0.0
 
     now = now_in(frame, 0)
     start_step(now)
     _run_calls(job, tables.STEP, frame_address, episode)
-    meter_power(now, costs)
+    beyond_kwh = meter_power(now, costs)
+    if job.safety.width:
+        safety = _safety(job, episode)
+        safety[0] += beyond_kwh
+        safety[1] += _clipped(job, frame_address, episode) if acts else 0.0
     _run_calls(job, tables.SETTLE, frame_address, episode)
     cost = finish_step(now, costs)
 
@@ -146,6 +170,8 @@ def _run_episode(job: Any, frame_address: int, episode: int) -> bool:
     head = array_at(frame.head, 1, HEAD)[0]
     steps_taken = 0
     reward = 0.0
+    for index in range(job.safety.width):
+        _safety(job, episode)[index] = 0.0
     while True:
         frame.t = min(head.t, head.steps - 1)
         if head.t == head.steps or job.failed_call:

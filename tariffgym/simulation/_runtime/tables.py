@@ -34,13 +34,13 @@ CALL = np.dtype(
 """A `schedule.Call`. `visits` is its model's place among an episode's VISITS, or -1."""
 
 # The lists of calls. Those that control the devices come first, one for each mode.
-ARRIVE, BEGIN, LIMIT, STEP, SETTLE, VALUE, OBSERVE = range(modes.COUNT, modes.COUNT + 7)
+ARRIVE, BEGIN, LIMIT, STEP, SETTLE, VALUE, TAKEN, OBSERVE = range(modes.COUNT, modes.COUNT + 8)
 LISTS = OBSERVE + 1
 
 JOB = np.dtype(
     [
         *((name, ARRAY) for name in ("head", "meters", "costs", "rows", "visits", "rewards", "frames", "meter_at")),
-        *((name, ARRAY) for name in ("inputs", "singles", "actions", "limited_actions", "seen", "step_costs")),
+        *((name, ARRAY) for name in ("inputs", "singles", "actions", "limited_actions", "seen", "step_costs", "safety")),
         *_integers("kernel", "mode", "steps", "skip_idle", "origin", "never_idle", "ends_unbegun", "failed_call"),
         ("lists", ARRAY, LISTS),
     ]

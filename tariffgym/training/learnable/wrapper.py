@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from tariffgym.envs.env import unwrap
+from tariffgym.envs.task import step_infos
 from tariffgym.envs.vector import TariffVectorEnv
 from tariffgym.errors import InputError
 from tariffgym.simulation.simulator import Simulator
@@ -82,6 +83,7 @@ class Learnable(gym.Wrapper[np.ndarray, np.ndarray, np.ndarray, np.ndarray], gym
         action = self.scales.action(action, shaped.seen[0])
         shaped.run(self._learnable.mode, action[None, None], self._hold, skip_idle=True)
         terminated, truncated, info = self._follow(action, shaped.head["t"][0])
+        info |= step_infos(shaped)[0]  # Those of all the steps for which the action was held.
         reward = shaped.rewards.item() / self.scales.reward
         return self.scales.observation(shaped.seen[0]), reward, terminated, truncated, info
 
