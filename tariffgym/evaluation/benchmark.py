@@ -2,17 +2,20 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from typing import Any
 
 import pandas as pd
 
-from tariffgym.baselines.optimum import solve_episode
+from tariffgym.baselines.optimum import Solution, solve_episode
 from tariffgym.envs.catalogue import ScenarioLike, episodes_of
 from tariffgym.episodes.episode import Episode
+from tariffgym.evaluation.days import regret_by_day
 from tariffgym.evaluation.fingerprints import versions
 from tariffgym.evaluation.grid import Block, Grid, Runner
 from tariffgym.evaluation.loading import Wrapper
+from tariffgym.evaluation.players import Play
 from tariffgym.evaluation.scores import Row, summarise
 from tariffgym.evaluation.workers import Cell, prepared
 from tariffgym.params import check_choice
@@ -47,16 +50,23 @@ class Benchmark:
         scores = {name: row["score"] and round(row["score"], 3) for name, row in self.overall.items()}
         return f"Benchmark({self.results['scenario']!r}, scores={scores}, failures={len(self.failures)})"
 
+    @cached_property
+    def _played_again(self) -> tuple[Solution, dict[str, Play]]:
+        """The first episode's optimum, and the play of each other agent that did not fail in it."""
+        best = solve_episode(self._first[None].episode(), warn=False)
+        rows = self.results["episodes"][0]["agents"]
+        cells = {agent: self._first[agent] for agent, row in rows.items() if agent != "optimum" and "error" not in row}
+        return best, {agent: prepared(cell)(cell.episode()) for agent, cell in cells.items()}
+
     def example(self) -> tuple[Episode, dict[str, pd.DataFrame]]:
         """The first episode of the first setting, played again: the trace of "optimum" and of each agent."""
-        episode = self._first[None].episode()
-        traces = {"optimum": solve_episode(episode, warn=False).schedule}
-        for agent, row in self.results["episodes"][0]["agents"].items():
-            if agent not in traces and "error" not in row:
-                cell = self._first[agent]
-                play = prepared(cell)(cell.episode())
-                traces[agent] = trace(episode, play.inputs, play.mode)
-        return episode, traces
+        best, plays = self._played_again
+        traces = {agent: trace(best._episode, play.inputs, play.mode) for agent, play in plays.items()}
+        return best._episode, {"optimum": best.schedule.copy()} | traces
+
+    def regret_by_day(self) -> pd.DataFrame:
+        """The money lost on each day of the `example`, with a column for each agent."""
+        return regret_by_day(*self._played_again)
 
 
 def summaries(entries: list[Row], agents: Iterable[str], foresight: dict[str, bool], sweep: bool) -> Row:

@@ -10,9 +10,11 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
+from tariffgym.baselines.optimum import solve_episode
 from tariffgym.envs.env import TariffEnv, unwrap
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
+from tariffgym.evaluation.days import regret_by_day
 from tariffgym.evaluation.external import External
 from tariffgym.evaluation.harm import harm_notes
 from tariffgym.evaluation.loading import imported, instance_of
@@ -65,6 +67,11 @@ class Result:
         """What the agent did in one of the episodes, as `env.unwrapped.trace()` gives it."""
         played, play = self._plays[episode]
         return trace(played, play.inputs, play.mode)
+
+    def regret_by_day(self, episode: int = 0) -> pd.Series:
+        """The money lost on each day of one of the episodes, which is solved again. It sums to that one's regret."""
+        played, play = self._plays[episode]
+        return regret_by_day(solve_episode(played, warn=False), {"regret": play})["regret"]
 
 
 def _new_agent(agent: Any, env: Any, inner: TariffEnv) -> Agent:

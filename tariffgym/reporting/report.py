@@ -19,6 +19,7 @@ from tariffgym.optimisation.certificate import OPTIMAL
 from tariffgym.reporting import leaderboard
 from tariffgym.reporting.leaderboard import Board, setting_label
 from tariffgym.reporting.plots import plot_costs, plot_scores
+from tariffgym.reporting.report_days import days_section
 from tariffgym.reporting.report_episode import episode_sections
 from tariffgym.reporting.report_parts import Picture, Section, Table, picture
 
@@ -138,14 +139,15 @@ def _provenance(results: Row) -> Section:
     )
 
 
-def _first_episode(benchmark: Benchmark) -> tuple[list[Section], Section]:
+def _first_episode(benchmark: Benchmark) -> tuple[list[Section], list[Section]]:
+    """The sections that follow the leaderboard, and those that follow the regret's parts."""
     first = benchmark.results["episodes"][0]
     if "error" in first:
         raise InputError("the first one failed; begin at another with --seed")
     label = setting_label(benchmark.results, first["setting"])
-    return episode_sections(
-        *benchmark.example(), f"{label}, the episode with seed {first['seed']} from {first['start']}"
-    )
+    which = f"{label}, the episode with seed {first['seed']} from {first['start']}"
+    pictures, members = episode_sections(*benchmark.example(), which)
+    return pictures, [days_section(benchmark.regret_by_day(), which), members]
 
 
 def write_report(benchmark: Benchmark, path: str | os.PathLike[str]) -> None:
@@ -153,8 +155,8 @@ def write_report(benchmark: Benchmark, path: str | os.PathLike[str]) -> None:
     results = benchmark.results
     sections, errors = _summary_sections(results), leaderboard.failures(results)
     try:
-        sections[1:1], members = _first_episode(benchmark)
-        sections.append(members)
+        sections[1:1], later = _first_episode(benchmark)
+        sections += later
     except Exception as error:  # A user's agent runs again here. Whatever it does, the tables are worth having.
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         errors.append(f"the report shows no single episode: {cause}")

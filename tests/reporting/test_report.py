@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import tomli_w
 
+import tariffgym as tg
 from tariffgym.cli.app import main
 from tariffgym.evaluation.benchmark import Benchmark
 from tariffgym.reporting import report, report_episode
@@ -63,6 +64,22 @@ def test_the_page_and_the_csv_hold_the_results():
     (row,) = pd.read_csv("out.csv").to_dict("records")
     expected = {"format": 1, "seed": 0, "cost": 32, "bound": 30, "regret": 2, "cost/demand": 8, "peak_kw": 5}
     assert {key: row[key] for key in expected} == pytest.approx(expected)
+
+
+def test_the_days_on_which_money_was_lost():
+    # A full battery would have served 10 kWh at 0.3 in place of 0.1, on Wednesday alone.
+    battery = {"capacity_kwh": 10, "charge_kw": 10, "efficiency": 1, "soc_initial": 0}
+    dear = {"kind": "energy", "price": 0.2, "days": ["wed"], "hours": ["12:00-14:00"]}
+    fields = plain([{"kind": "energy", "price": 0.1}, dear], days=4, load=5.0, battery=battery)
+    assert bench(fields, *FILES, agents="uncontrolled,optimum") == 0
+    assert rows("When the money was lost")[1:] == [["uncontrolled", "2.00", "Wed 2021-06-09: 2.00", "–", "–"]]
+    by_day = tg.evaluate(make(fields), "uncontrolled", episodes=1).regret_by_day()
+    assert by_day.index.day.tolist() == [7, 8, 9, 10]
+    assert by_day.tolist() == pytest.approx([0, 0, 2, 0], abs=1e-6)
+    # Filling it a day early loses nothing, though that day's bill is 1 higher.
+    early = iter([1.0] + [0.0] * 59 + [-0.5] * 2 + [0.0] * 34)
+    by_day = tg.evaluate(make(fields), lambda seen: [next(early)], episodes=1).regret_by_day()
+    assert by_day.tolist() == pytest.approx([0] * 4, abs=1e-6)
 
 
 def test_names_stay_text_and_those_worse_off_are_shown(monkeypatch):
