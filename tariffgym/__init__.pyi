@@ -26,6 +26,7 @@ from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .evaluation.compare import benchmark as benchmark
 from .evaluation.evaluate import evaluate as evaluate
+from .evaluation.paired.comparison import compare as compare
 from .extend import Device as Device
 from .extend import register_charge as register_charge
 from .extend import register_device as register_device

@@ -8,13 +8,14 @@ from typing import Annotated, Any
 import typer
 
 import tariffgym
-from tariffgym.cli import bench, bill, contracts, data, dataset, init, inspect, size, solve, train
+from tariffgym.cli import bench, bill, compare, contracts, data, dataset, init, inspect, size, solve, train
 from tariffgym.cli.common import ImportOption, note
 from tariffgym.errors import InputError, MissingExtraError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     bench.bench,
+    compare.compare,
     solve.solve,
     train.train,
     init.init,

@@ -40,7 +40,10 @@ LISTS = OBSERVE + 1
 JOB = np.dtype(
     [
         *((name, ARRAY) for name in ("head", "meters", "costs", "rows", "visits", "rewards", "frames", "meter_at")),
-        *((name, ARRAY) for name in ("inputs", "singles", "actions", "limited_actions", "seen", "step_costs", "safety")),
+        *(
+            (name, ARRAY)
+            for name in ("inputs", "singles", "actions", "limited_actions", "seen", "step_costs", "safety")
+        ),
         *_integers("kernel", "mode", "steps", "skip_idle", "origin", "never_idle", "ends_unbegun", "failed_call"),
         ("lists", ARRAY, LISTS),
     ]

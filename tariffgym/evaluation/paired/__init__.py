@@ -1,0 +1,1 @@
+"""Comparing stored results on the same episodes."""
