@@ -88,5 +88,5 @@ def play(controller: Acts, recording: Recording, observer: Observer, forecaster:
         reached = int(simulator.head["t"][0])
         journal.actions[t:reached] = actions[0, t:reached]
         t = reached
-        decisions += 1
+        decisions += steps != 0  # A command that only lets idle steps pass decides nothing.
     return Played(actions[0], decisions, float(simulator.cost[0]))

@@ -15,7 +15,7 @@ TASK = "solar-community"
 
 
 def task(name=TASK, **given):
-    return gym.make("tariffgym/Measured-v0", task=name, **given)
+    return gym.make("tariffgym/Measured-v2", task=name, **given)
 
 
 class Fitted(tg.Controller):

@@ -122,7 +122,7 @@ def test_one_site_is_an_ordinary_scenario():
         ({"task": "peak-shavin"}, "did you mean 'peak-shaving'"),
         ({"task": "peak-shaving", "site": "b44"}, "unknown site of peak-shaving 'b44'"),
         ({"split": "validation"}, "unseen"),
-        ({"scenario": "campus"}, "Custom-v1"),
+        ({"scenario": "campus"}, "Custom-v2"),
     ],
 )
 def test_mistakes_are_named(given, message):
