@@ -19,6 +19,7 @@ import tariffgym as tg
 TASKS = ("dynamic-price", "peak-shaving", "workplace-charging")
 SIZES = (8, 256)
 STEPS, REPEATS = 3000, 3
+MOST_WINDOWS = 128
 FACES: dict[str, Callable[..., Any]] = {
     "gym.make_vec": lambda task, size, **given: gym.make_vec("tariffgym/Measured-v2", size, task=task, **given),
     "make_sb3_vec": lambda task, size, **given: tg.make_sb3_vec(task, size, **given),
@@ -33,13 +34,23 @@ def seconds_of(envs: Any) -> float:
     return time.process_time() - began
 
 
+def meet_every_episode(envs: Any) -> None:
+    """Consecutive seeds visit every window of dates in turn, and no site has more than `MOST_WINDOWS`."""
+    for seed in range(0, MOST_WINDOWS, envs.num_envs):
+        if isinstance(envs, gym.vector.VectorEnv):
+            envs.reset(seed=seed)
+        else:
+            envs.seed(seed)
+            envs.reset()
+
+
 def speeds(face: str, task: str, size: int) -> list[float]:
-    """Under "cost" and under "regret". Each is the best of several runs, as the first ones compile and solve."""
+    """Under "cost" and under "regret". Each is the best of several runs, as the first one compiles."""
     site = gym.make("tariffgym/Measured-v2", task=task, split="train").reset(seed=0)[1]["site"]
     given = {"site": site, "split": "train", "control": "meter"}
     batches = [FACES[face](task, size, reward=reward, **given) for reward in ("cost", "regret")]
     for envs in batches:
-        envs.reset()
+        meet_every_episode(envs)
     seconds = [[seconds_of(envs) for envs in batches] for _ in range(REPEATS)]
     return list(size * STEPS / np.min(seconds, axis=0))
 
