@@ -19,7 +19,7 @@ CHARGES = [{"kind": "energy", "price": 0.1}, {"kind": "energy", "price": 0.2, "h
 def fields(size=1):
     load = hourly(size * np.random.default_rng(0).uniform(2, 8, 24 * 6))
     site = plain(CHARGES, days=6, load=load, battery={"capacity_kwh": 10, "charge_kw": 5})
-    return site | {"episode": "day", "test_from": date(2021, 6, 11)}
+    return site | {"episode": "day", "test_from": date(2021, 6, 11), "rules": "v2"}
 
 
 def trained(env):
