@@ -24,7 +24,7 @@ from .envs.extras import make_sb3_vec as make_sb3_vec
 from .envs.parallel import parallel_env as parallel_env
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
-from .evaluation.compare import benchmark as benchmark
+from .evaluation.benchmarking import benchmark as benchmark
 from .evaluation.evaluate import evaluate as evaluate
 from .evaluation.paired.comparison import compare as compare
 from .extend import Device as Device

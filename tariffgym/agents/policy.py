@@ -16,6 +16,7 @@ from tariffgym.control.view import View
 from tariffgym.episodes.frame import Frame
 from tariffgym.errors import InputError
 from tariffgym.files import replacing
+from tariffgym.rules import VERSIONS
 from tariffgym.simulation import modes
 from tariffgym.simulation.observations import Observer
 
@@ -136,8 +137,9 @@ def shipped_folder(version: str) -> Path:
 
 
 def shipped_policy(frame: Frame, observer: Observer) -> Policy | None:
-    """The preset's own PPO policy for the site's rules, if the site has its meters and kinds of device."""
-    files = sorted(shipped_folder(frame.clock.rules.version).glob("*.npz"))
+    """The newest of the presets' PPO policies that fits the site, and is not for later rules than its own."""
+    versions = VERSIONS[: VERSIONS.index(frame.clock.rules.version) + 1]
+    files = [file for version in reversed(versions) for file in sorted(shipped_folder(version).glob("*.npz"))]
     return next((policy for policy in map(load_policy, files) if not policy.misfit(frame, observer)), None)
 
 
@@ -171,8 +173,7 @@ class ShippedPolicy(PolicyController):
     def fit(self, past: Past) -> None:
         if (policy := shipped_policy(past._frame, past._observer)) is None:
             raise InputError(
-                f"no trained 'ppo' ships for this scenario under the rules {past._frame.clock.rules.version}; "
-                "the presets have one under v0 and v1, as in `campus-v1` or with `--rules v1`. For any other, run "
-                "`tariffgym train SCENARIO --out runs/mine`, then give runs/mine as the agent"
+                "no trained 'ppo' ships for this scenario; run `tariffgym train SCENARIO --out runs/mine`, "
+                "then give runs/mine as the agent"
             )
         self.policy = policy

@@ -184,7 +184,7 @@ def bench(
     note("Preparing. A first run also compiles the simulator, which takes about half a minute.")
     # The bar comes before the imports, which take a second or two.
     with progress_bar("cells") as progress:
-        from tariffgym.evaluation.compare import EPISODES, SUITE, benchmark
+        from tariffgym.evaluation.benchmarking import EPISODES, SUITE, benchmark
         from tariffgym.params import check_choice
 
         if scenario is None:

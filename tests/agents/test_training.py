@@ -196,6 +196,10 @@ def test_each_preset_ships_a_policy_that_saves_money_and_does_not_peek(preset):
     assert np.array_equal(player(episode).inputs[:150], before[:150])
 
 
+def test_ppo_still_plays_a_preset_that_is_named_without_a_version():
+    assert tg.evaluate(gym.make("tariffgym/OfficeMicrogrid-v2", episode="day"), "ppo", episodes=1).cost > 0
+
+
 @pytest.mark.parametrize("version", ["v0", "v1"])
 def test_ppo_is_the_policy_of_the_scenarios_rules(version):
     episodes = gym.make(f"tariffgym/OfficeMicrogrid-{version}").unwrapped._task.episodes
