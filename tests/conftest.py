@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,6 +6,8 @@ import pytest
 
 # Test processes run side by side, and torch's threads would spin waiting for each other.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Numba, torch and pandas leave millions of objects, which the default thresholds would search again and again.
+gc.set_threshold(50_000, 20, 100)
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import tariffgym as tg
+from tariffgym.baselines.optimum import solve_episode
 from tariffgym.envs.catalogue import PRESETS, preset_fields
 from tariffgym.evaluation.registry import find_agent
 from tariffgym.simulation.simulator import replay
@@ -70,7 +71,7 @@ def outcome(fields):
     episodes = env.unwrapped._task.episodes
     episode = env.unwrapped._episode
     plays = [find_agent(name).prepare(episodes)(episode).inputs for name in ("uncontrolled", "steady", "random")]
-    best = tg.solve(env, gap=0.01, time_limit=2)
+    best = solve_episode(episode, gap=0.01, time_limit=2, breaks_ties=False)
     costs = np.array([replay(episode.snapshot, actions).cost[0] for actions in plays])
     return costs[0] - costs[1:], costs[0] - best.cost, costs[0] - best.bound
 

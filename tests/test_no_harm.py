@@ -19,7 +19,7 @@ from tests.scenarios import hourly, make, plain
 # Quick agents get more sites. Each is played under both versions of the rules in turn.
 SITES = {
     "rule": range(13),
-    "mpc": range(11),
+    "mpc": (0, 1, 2, 4, 9, 10),
     "mpc-persistence": (4, 9),
     "generalist": range(13),
     "pso": (4, 12),

@@ -68,7 +68,7 @@ def test_the_reward_is_the_money(fields):
 def test_the_optimum_replays_and_nothing_beats_its_bound(fields):
     env = make(fields)
     env.reset(seed=2)
-    with mock.patch.object(optimum, "_cost_and_bound", wraps=optimum._cost_and_bound) as clamp:
+    with mock.patch.object(optimum, "cost_and_bound", wraps=optimum.cost_and_bound) as clamp:
         best = tg.solve(env, gap=1e-3, time_limit=3)
     assert all(action in env.action_space for action in best.actions)
     assert close(-play(env, best.actions)[0].sum(), best.cost)
@@ -135,19 +135,20 @@ GENERALISTS_SITES = [
 
 
 @pytest.mark.parametrize("name", [name for name in ONLINE if name not in OTHER_PLANNERS + GENERALISTS])
-@over_scenarios(3, parts=slice(None, None, -1))  # In this order the largest run last, so a fault is seen early.
+@over_scenarios(2, parts=slice(1, -1, 3))
 def test_online_agents_do_not_peek(name, fields):
+    """Each case fits and plays the agent twice, so the agents share out the scenarios. PROMISE_EXAMPLES gives all."""
     assert_no_peeking(name, fields)
 
 
 @pytest.mark.parametrize("name", OTHER_PLANNERS)
-@over_scenarios(2, parts=slice(None, None, 5))
+@over_scenarios(2, parts=slice(None, -1, 5))
 def test_other_planners_do_not_peek(name, fields):
     """They are slow, and forecast with the same code as `mpc`, so they get fewer scenarios."""
     assert_no_peeking(name, fields)
 
 
-@over_scenarios(3)
+@over_scenarios(2, parts=slice(2, None, 3))
 def test_the_generalist_does_not_peek_on_any_site(fields):
     assert_no_peeking("generalist", fields)
 

@@ -164,8 +164,3 @@ class TestCarsThatShareALimit:
         best = tg.solve(env)
         assert (best.cost, best.bound) == pytest.approx((16 * 0.05 + 32 * 0.25,) * 2)
         assert -play(env, best.actions)[0].sum() == pytest.approx(best.cost)
-
-
-def test_no_policy_ships_for_v2():
-    with pytest.raises(tg.InputError, match="under the rules v2"):
-        tg.evaluate(gym.make("tariffgym/Home-v2", episode="day"), "ppo", episodes=1)

@@ -40,11 +40,10 @@ import gymnasium as gym
 
 class TwoKwh:
     def reset(self):
-        self.first = True
+        self.actions = [-0.4, 0.4]
 
     def __call__(self, observation):
-        action, self.first = [-0.4 * self.first], False
-        return action
+        return [self.actions.pop(0) if self.actions else 0.0]
 
 def halved(env):
     return gym.wrappers.TransformAction(env, lambda action: [action[0] / 2], env.action_space)
@@ -52,14 +51,13 @@ def halved(env):
 
 
 class TwoKwh:
-    """It discharges at 2 kW in the first hour, and so scores 0.4."""
+    """It discharges at 2 kW in the first hour and recharges in the second, and so scores 0.4."""
 
     def reset(self):
-        self.first = True
+        self.actions = [-0.4, 0.4]
 
     def __call__(self, observation):
-        action, self.first = [-0.4 * self.first], False
-        return action
+        return [self.actions.pop(0) if self.actions else 0.0]
 
 
 def halved(env):

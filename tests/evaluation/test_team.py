@@ -23,11 +23,10 @@ class Moves:
         self.kwh = kwh
 
     def reset(self):
-        self.left = self.kwh
+        self.actions = [-self.kwh / 5, self.kwh / 5]
 
     def __call__(self, observation):
-        action, self.left = [-self.left / 5], 0
-        return action
+        return [self.actions.pop(0) if self.actions else 0.0]
 
 
 def test_each_member_plays_its_own_policy(env):
