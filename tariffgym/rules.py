@@ -7,7 +7,7 @@ from pydantic import model_validator
 from tariffgym.params import Params, check_choice, parameter
 
 VERSIONS = ("v0", "v1", "v2")
-_SINCE_V2 = ("free_end", "enforces_limits", "guides_learners")
+_SINCE_V2 = ("free_end", "enforces_limits", "guides_learners", "steers", "observes_terms")
 
 
 class Rules(Params):
@@ -60,6 +60,12 @@ class Rules(Params):
     )
     guides_learners: bool = parameter(
         True, "", 'An environment offers `reward="regret"`, and each step has signals for safe learning in its `info`.'
+    )
+    steers: bool = parameter(
+        True, "", 'Under `control="meter"`, the levers move devices away from what they do uncontrolled.'
+    )
+    observes_terms: bool = parameter(
+        True, "", "The observation has the day's prices and loads, each charge's terms and the stores' sizes."
     )
 
     @model_validator(mode="before")

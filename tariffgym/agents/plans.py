@@ -22,7 +22,8 @@ class Plans:
         self.stop = stop
         self.knot_of = np.arange(stop - self.start) // knot
         self.knots = int(self.knot_of[-1]) + 1
-        self.levers = int(snapshot.head["meter_actions"])
+        self.planned = slice(int(snapshot.head["first_planned"]), int(snapshot.head["planned_stop"]))
+        self.levers = self.planned.stop - self.planned.start
         machines = snapshot.of(Appliance)
         self.starts = machines["start"]
         """Where in the dispatcher's inputs each appliance is told to start."""
@@ -36,15 +37,15 @@ class Plans:
     def inputs(self, plans: np.ndarray) -> np.ndarray:
         """The dispatcher's inputs: (plan, step, entry)."""
         levers, places = np.split(plans.clip(-1, 1), [self.knots * self.levers], axis=1)
-        inputs = np.zeros((len(plans), len(self.knot_of), self.starts.max(initial=self.levers - 1) + 1))
-        inputs[..., : self.levers] = levers.reshape(len(plans), self.knots, self.levers)[:, self.knot_of]
+        inputs = np.zeros((len(plans), len(self.knot_of), self.starts.max(initial=self.planned.stop - 1) + 1))
+        inputs[..., self.planned] = levers.reshape(len(plans), self.knots, self.levers)[:, self.knot_of]
         if len(self.widths):
             inputs[..., self.starts] = self.slack <= np.rint((1 - places) / 2 * self.widths)[:, self.run_of]
         return inputs
 
     def plan_like(self, inputs: np.ndarray) -> np.ndarray:
         """The plan closest to the dispatcher's inputs for these steps."""
-        levers = inputs[np.searchsorted(self.knot_of, np.arange(self.knots)), : self.levers]
+        levers = inputs[np.searchsorted(self.knot_of, np.arange(self.knots)), self.planned]
         slack = np.zeros(len(self.widths))
         starts = (inputs[:, self.starts] > 0) & (self.slack >= 0)
         np.maximum.at(slack, self.run_of[starts], self.slack[starts])

@@ -63,7 +63,7 @@ class Policy:
 
     def misfit(self, frame: Frame, observer: Observer) -> str | None:
         """Why the policy cannot act on a site, if so."""
-        action_names = frame.meter_action_names if observer.by_meter else frame.action_names
+        action_names = frame.controls.names if observer.by_meter else frame.action_names
         for what, own, given in (
             ("actions", self.action_names, tuple(action_names)),
             ("observations", self.observation_names, observer.names),

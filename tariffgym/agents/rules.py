@@ -54,7 +54,7 @@ class Random(Blind):
 
 def _dear(frame: Frame, snapshot: Snapshot, steps: slice) -> np.ndarray:
     """For each step and lever, whether the lever's meter pays more than the mean of its next 24 hours."""
-    roots = snapshot.meters[[each.root for each in frame.levers]]
+    roots = snapshot.meters[[each.root for each in frame.controls.levers]]
     return (snapshot.series[roots["buy"], steps] > snapshot.series[roots["mean_price"], steps] + 1e-9).T
 
 
@@ -64,10 +64,10 @@ def rule_inputs(frame: Frame, snapshot: Snapshot, levers: np.ndarray, steps: sli
     Devices that no lever steers are left to themselves, and jobs start at midday.
     """
     dear = _dear(frame, snapshot, steps)
-    own_actions_end = len(frame.meter_action_names)
-    inputs = np.zeros((*levers.shape[:-2], len(dear), own_actions_end + frame.planner_levers))
-    inputs[..., : len(frame.levers)] = np.where(dear, levers[..., None, 1, :], levers[..., None, 0, :])
-    inputs[..., own_actions_end:] = (frame.clock.minute[steps] >= _JOBS_AT)[:, None]
+    controls = frame.controls
+    inputs = np.zeros((*levers.shape[:-2], len(dear), controls.width))
+    inputs[..., controls.places] = np.where(dear, levers[..., None, 1, :], levers[..., None, 0, :])
+    inputs[..., controls.planned.stop :] = (frame.clock.minute[steps] >= _JOBS_AT)[:, None]
     return inputs
 
 
@@ -75,7 +75,7 @@ def _costs(training: Sequence[Dates], candidates: np.ndarray) -> np.ndarray:
     """By table of levers and episode."""
     simulator = Simulator([episode.snapshot for episode in training], copies=len(candidates))
     steps = max(episode.snapshot.steps for episode in training)
-    width = len(training[0].frame.meter_action_names) + training[0].frame.planner_levers
+    width = training[0].frame.controls.width
     inputs = np.zeros((len(candidates), len(training), steps, width))
     for number, episode in enumerate(training):
         own = slice(episode.snapshot.steps)
@@ -95,7 +95,7 @@ def tune_levers(frame: Frame, training: Sequence[Dates]) -> np.ndarray:
 
     Levers of the same kind move together across meters. With no training episodes, all stay at their reference.
     """
-    kinds = np.array([each.lever.name for each in frame.levers])
+    kinds = np.array([each.lever.name for each in frame.controls.levers])
     levers = np.zeros((2, len(kinds)))
     if not training or not len(kinds):
         return levers

@@ -42,7 +42,7 @@ class Played(NamedTuple):
 
 def _env_action(view: View, action: Any, by_meter: bool) -> Command:
     frame = view._journal.frame
-    names = frame.meter_action_names if by_meter else frame.action_names
+    names = frame.controls.names if by_meter else frame.action_names
     try:
         values = np.asarray(action, dtype=float)
     except (TypeError, ValueError):

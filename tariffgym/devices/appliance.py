@@ -13,9 +13,9 @@ from pydantic import BeforeValidator, model_validator
 from tariffgym.core.inputs.when import Days, on_days
 from tariffgym.core.linear.plan import Plan
 from tariffgym.core.linear.program import keys
-from tariffgym.core.parts.device import SITE_KEYS, Device, register_device, turn
+from tariffgym.core.parts.device import SITE_KEYS, Device, register_device, steering, turn
 from tariffgym.core.parts.setup import SiteSetup
-from tariffgym.core.state.levers import START_BELOW, Lever
+from tariffgym.core.state.levers import START_BELOW, Lever, Steering, along
 from tariffgym.core.state.now import Now, squash
 from tariffgym.core.state.records import Series, State
 from tariffgym.core.state.snapshot import MIDNIGHT
@@ -28,6 +28,7 @@ PROGRAMMES = {
     "dishwasher": [(15, 0.1), (18, 2.11), (62, 0.1), (15, 2.11), (45, 0.03)],
 }
 START = Lever("start", for_planners=True)
+APPLIANCES = Steering("appliances", 60)
 OFF = -1
 _OTHER_DEVICES = ("fleet", "battery", "pv", "shedding", "heat", "water_heater", "house", "appliances")
 
@@ -54,6 +55,7 @@ class ApplianceState(State):
     progress: int = OFF  # the step of its run that comes next
     start_below: Lever = START_BELOW
     start: Lever = START
+    appliances: Lever = APPLIANCES
 
 
 def progress_now(machine: ApplianceState, now: Now, action: float) -> int:
@@ -204,6 +206,13 @@ class Appliance(Device):
         if now.is_set(machine.start):
             return 1.0 if now.lever(machine.start) > 0 else action
         return 1.0 if machine.mean_kw <= now.spare_kw(machine.start_below) else action
+
+    @steering(20)
+    def steer(machine: ApplianceState, now: Now, action: float) -> float:
+        """From waiting, by the habit, to starting if the sun that is over covers its mean power, and at once."""
+        surplus_kw = run_power(machine, now, progress_now(machine, now, action)) - now.root.power_kw
+        sunny = 1.0 if machine.mean_kw <= surplus_kw else 0.0
+        return 1.0 if along(now.lever(machine.appliances), 0.0, 0.0, action, sunny, 1.0) > 0.5 else 0.0
 
     @staticmethod
     def constrain(units: ApplianceState, plan: Plan) -> None:

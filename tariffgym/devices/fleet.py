@@ -19,8 +19,8 @@ from tariffgym.params import Efficiency, Fraction, NonNegative, Positive, parame
 
 PACE = Lever("pace", 30)
 """How far cars may put off their charging: -1 is steady, and 1 the last moment."""
-_USUAL_KW = 2.0
-"""What a charger can typically shift, where the size of the cars is not known."""
+_USUAL_KW, _USUAL_CHARGER_KW = 2.0, 7.2
+"""What a charger of that power can typically shift, where the size of the cars is not known."""
 
 
 def _as_sessions(value: Any, info: ValidationInfo) -> SessionGenerator | Logged:
@@ -106,7 +106,8 @@ class Fleet(Storage):
             taper_to=self.taper_to,
         )
         generator = self.sessions if isinstance(self.sessions, SessionGenerator) else None
-        typical_kw = 0.15 * generator.typical_kwh if generator and generator.typical_kwh else _USUAL_KW
+        usual_kw = _USUAL_KW * (self.charger_kw / _USUAL_CHARGER_KW if site.clock.rules.observes_terms else 1.0)
+        typical_kw = 0.15 * generator.typical_kwh if generator and generator.typical_kwh else usual_kw
         for number in range(1, self.chargers + 1):
             site.add(charger, f"charger{number}", flexible_kw=min(self.charger_kw, typical_kw))
         site.add_visits(partial(self._draw_stays, site=site.name), seeded=bool(generator and generator.seeded))

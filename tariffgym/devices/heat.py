@@ -8,9 +8,9 @@ import numpy as np
 
 from tariffgym.core.inputs.profiles import Profile
 from tariffgym.core.linear.plan import Plan
-from tariffgym.core.parts.device import Device, register_device, turn
+from tariffgym.core.parts.device import Device, register_device, steering, turn
 from tariffgym.core.parts.setup import SiteSetup
-from tariffgym.core.state.levers import DISCHARGE_ABOVE, Lever
+from tariffgym.core.state.levers import DISCHARGE_ABOVE, Lever, Steering, along
 from tariffgym.core.state.now import Now, clip, past_rounding, squash
 from tariffgym.core.state.records import Series, State, floats
 from tariffgym.devices.pv import Facing
@@ -18,6 +18,7 @@ from tariffgym.errors import InputError
 from tariffgym.params import Efficiency, NonNegative, Params, Positive, parameter
 
 MAX_BOILERS = 8
+ENGINES = Steering("engines", 70)
 
 
 class HeatedState(State):
@@ -43,6 +44,7 @@ class ChpState(HeatedState):
     carbon_price: float  # of the fuel for a kWh of electricity
     heat_price: float  # what a kWh of heat would cost without the unit
     discharge_above: Lever = DISCHARGE_ABOVE
+    engines: Lever = ENGINES
 
 
 def follow_heat(chp: ChpState, now: Now, most: float) -> float:
@@ -56,6 +58,19 @@ def follow_heat(chp: ChpState, now: Now, most: float) -> float:
 
 def running_share(chp: ChpState, action: float) -> float:
     return 1.0 if chp.on_off and action > 0 else max(action, 0.0)
+
+
+def cheapest_share(chp: ChpState, now: Now, peak_kw: float) -> float:
+    """For a unit that is off so far: the share that costs less than the grid's power, or that holds `peak_kw`."""
+    root = now.root
+    cost = chp.fuel_price + chp.upkeep_price + chp.carbon_price
+    cost_with_heat = cost - chp.heat_kw / chp.electric_kw * chp.heat_price
+    used_here = clip(root.power_kw / chp.electric_kw, 0.0, 1.0)
+    pays_with_heat = 1.0 if now.export_price > cost_with_heat else used_here * (now.price > cost_with_heat)
+    pays_without = 1.0 if now.export_price > cost else used_here * (now.price > cost)
+    excess_kw = max(root.power_kw - peak_kw, -now.headroom_kw(1.0))
+    share = max(follow_heat(chp, now, pays_with_heat), pays_without, clip(excess_kw / chp.electric_kw, 0.0, 1.0))
+    return running_share(chp, share)
 
 
 class ChpUnit(Device):
@@ -102,16 +117,21 @@ class ChpUnit(Device):
     @turn(30)
     def run_if_cheaper(chp: ChpState, now: Now, action: float) -> float:
         """Run where its power costs less than the grid's, and to hold down a peak."""
-        root = now.root
-        cost = chp.fuel_price + chp.upkeep_price + chp.carbon_price
-        cost_with_heat = cost - chp.heat_kw / chp.electric_kw * chp.heat_price
-        used_here = clip(root.power_kw / chp.electric_kw, 0.0, 1.0)
-        pays_with_heat = 1.0 if now.export_price > cost_with_heat else used_here * (now.price > cost_with_heat)
-        pays_without = 1.0 if now.export_price > cost else used_here * (now.price > cost)
-        peak_kw = max(now.level_kw(chp.discharge_above), root.paid_kw)
-        excess_kw = max(root.power_kw - peak_kw, -now.headroom_kw(1.0))
-        share = max(follow_heat(chp, now, pays_with_heat), pays_without, clip(excess_kw / chp.electric_kw, 0.0, 1.0))
-        return running_share(chp, share)
+        return cheapest_share(chp, now, max(now.level_kw(chp.discharge_above), now.root.paid_kw))
+
+    @steering(30)
+    def steer(chp: ChpState, now: Now, action: float) -> float:
+        """From off, by following the heat, to running where that is cheaper or holds the paid peak, and full power."""
+        own_kw = running_share(chp, action) * chp.electric_kw
+        others_heat_kw = now.meter.heat_kw - action * chp.heat_kw
+        # What pays is judged as if the unit were off.
+        now.meter.heat_kw = others_heat_kw
+        now.add_power(own_kw)
+        cheapest = cheapest_share(chp, now, now.root.paid_kw)
+        now.add_power(-own_kw)
+        share = running_share(chp, along(now.lever(chp.engines), 0.0, 0.0, action, cheapest, 1.0))
+        now.meter.heat_kw = others_heat_kw + share * chp.heat_kw
+        return share
 
     @staticmethod
     def constrain(chp: ChpState, plan: Plan) -> None:

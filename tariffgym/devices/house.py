@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import model_validator
 
 from tariffgym.core.linear.plan import Plan
-from tariffgym.core.parts.device import Device, Level, register_device, turn
+from tariffgym.core.parts.device import Device, Level, register_device, steering, turn
 from tariffgym.core.parts.setup import SiteSetup
-from tariffgym.core.state.levers import HEAT_BELOW, Lever
+from tariffgym.core.state.levers import HEAT_BELOW, Lever, Steering, along
 from tariffgym.core.state.now import Now, clip, past_rounding, squash
 from tariffgym.core.state.records import Series, State
 from tariffgym.devices.envelope import Envelope
@@ -21,6 +21,7 @@ from tariffgym.params import NonNegative, Positive, parameter
 
 SETBACK = Lever("setback", 70)
 """If positive, the share of the way from the comfort band to the limits that an empty house may drift."""
+ROOMS = Steering("rooms", 50)
 # Spare power warms a house only when it is this much colder outside than the comfort band, and cools it likewise.
 _PREHEAT_BELOW_K = 8.0
 _PRECOOL_ABOVE_K = 2.0
@@ -57,6 +58,7 @@ class HouseState(State):
     limit_price: float
     setback: Lever = SETBACK
     heat_below: Lever = HEAT_BELOW
+    rooms: Lever = ROOMS
 
 
 def drift_c(house: HouseState, now: Now) -> float:
@@ -73,6 +75,26 @@ def action_to(house: HouseState, now: Now, target_c: float) -> float:
 
 def electric_kw(house: HouseState, action: float) -> float:
     return max(action, 0.0) * house.heating_kw + max(-action, 0.0) * house.cooling_kw
+
+
+def least_action(house: HouseState, now: Now, setback: float) -> float:
+    """It keeps the comfort band, which in an empty house is widened by that share of the way to the limits."""
+    setback = setback if now.value(house.occupancy) <= 0.5 else 0.0
+    low_c = house.low_c + setback * (house.min_c - house.low_c)
+    high_c = house.high_c + setback * (house.max_c - house.high_c)
+    return action_to(house, now, clip(drift_c(house, now), low_c, high_c))
+
+
+def storing_action(house: HouseState, now: Now, action: float, spare_kw: float) -> float:
+    """An action with up to `spare_kw` more, to heat ahead in cold weather or to cool ahead in hot weather."""
+    outdoor_c = now.value(house.outdoor_c)
+    if outdoor_c < house.low_c - _PREHEAT_BELOW_K and action >= 0 and house.heating_kw > 0:
+        more = action_to(house, now, house.high_c - 1) - action
+        return action + max(min(more, spare_kw / house.heating_kw), 0.0)
+    if outdoor_c > house.low_c + _PRECOOL_ABOVE_K and action <= 0 and house.cooling_kw > 0:
+        more = action - action_to(house, now, house.low_c + 0.1)
+        return action - max(min(more, spare_kw / house.cooling_kw), 0.0)
+    return action
 
 
 def heat_kwh(house: HouseState, air_c: Any, wall_c: Any) -> Any:
@@ -263,21 +285,19 @@ class House(Device):
 
     @turn(10)
     def keep_comfort(house: HouseState, now: Now, action: float) -> float:
-        setback = max(now.lever(house.setback), 0.0) if now.value(house.occupancy) <= 0.5 else 0.0
-        low_c = house.low_c + setback * (house.min_c - house.low_c)
-        high_c = house.high_c + setback * (house.max_c - house.high_c)
-        return action_to(house, now, clip(drift_c(house, now), low_c, high_c))
+        return least_action(house, now, max(now.lever(house.setback), 0.0))
 
     @turn(50)
     def store_heat(house: HouseState, now: Now, action: float) -> float:
-        outdoor_c = now.value(house.outdoor_c)
-        if outdoor_c < house.low_c - _PREHEAT_BELOW_K and action >= 0 and house.heating_kw > 0:
-            more = action_to(house, now, house.high_c - 1) - action
-            return action + max(min(more, now.spare_kw(house.heat_below) / house.heating_kw), 0.0)
-        if outdoor_c > house.low_c + _PRECOOL_ABOVE_K and action <= 0 and house.cooling_kw > 0:
-            more = action - action_to(house, now, house.low_c + 0.1)
-            return action - max(min(more, now.spare_kw(house.heat_below) / house.cooling_kw), 0.0)
-        return action
+        return storing_action(house, now, action, now.spare_kw(house.heat_below))
+
+    @steering(34)
+    def steer(house: HouseState, now: Now, action: float) -> float:
+        """From a setback, by the comfort band's edge and the thermostat, to storing spare sun and storing at once."""
+        comfortable = least_action(house, now, 0.0)
+        surplus_kw = electric_kw(house, action) - electric_kw(house, comfortable) - now.root.power_kw
+        sunny, most = storing_action(house, now, comfortable, surplus_kw), storing_action(house, now, action, np.inf)
+        return along(now.lever(house.rooms), least_action(house, now, 1.0), comfortable, action, sunny, most)
 
     @staticmethod
     def constrain(house: HouseState, plan: Plan) -> None:

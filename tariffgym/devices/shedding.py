@@ -16,8 +16,8 @@ class SheddingState(State):
     load_kw: Series
     share: float
     price: float
-    # Its turn does not read this lever, but released environments with shedding have it in their actions.
-    discharge_above: Lever = DISCHARGE_ABOVE
+    # Its turn does not read this lever, but -v0 and -v1 environments with shedding have it in their actions.
+    discharge_above: Lever | None
 
 
 def sheddable_kw(shedding: SheddingState, now: Now) -> float:
@@ -43,7 +43,8 @@ class Shedding(Device):
     order = (20, 1)
 
     def setup(self, site: SiteSetup) -> None:
-        site.add(SheddingState(load_kw=site.load, share=self.share, price=self.price))
+        lever = None if site.clock.rules.steers else DISCHARGE_ABOVE
+        site.add(SheddingState(load_kw=site.load, share=self.share, price=self.price, discharge_above=lever))
 
     @staticmethod
     def step(shedding: SheddingState, now: Now, action: float) -> tuple[float, float]:

@@ -14,9 +14,9 @@ from pydantic import model_validator
 
 from tariffgym.core.inputs.profiles import Profile
 from tariffgym.core.linear.plan import Plan
-from tariffgym.core.parts.device import Device, Level, register_device, turn
+from tariffgym.core.parts.device import Device, Level, register_device, steering, turn
 from tariffgym.core.parts.setup import SiteSetup
-from tariffgym.core.state.levers import HEAT_BELOW, Lever
+from tariffgym.core.state.levers import HEAT_BELOW, Lever, Steering, along
 from tariffgym.core.state.now import Now, clip, past_rounding, squash
 from tariffgym.core.state.records import Series, State
 from tariffgym.params import NonNegative, Positive, parameter
@@ -25,6 +25,7 @@ KWH_PER_LITRE_KELVIN = 4.184 / 3600
 SWITCH_TOLERANCE_K = 1e-5
 RESERVE = Lever("reserve", 60)
 """The temperature that tanks are kept at: `min_c` at 0, and `max_c` at 1."""
+HOT_WATER = Steering("hot_water", 40)
 _LATE_REHEAT = 1.5
 """What reheating a tank after a plan is taken to cost, against the plan's mean price."""
 
@@ -49,6 +50,7 @@ class TankState(State):
     thermostat_on: bool = False
     reserve: Lever = RESERVE
     heat_below: Lever = HEAT_BELOW
+    hot_water: Lever = HOT_WATER
 
 
 def unheated_c(tank: TankState) -> float:
@@ -200,6 +202,14 @@ class WaterHeater(Device):
         if spare_kw < (tank.power_kw if tank.on_off else 0.0):
             return action
         return min((safe_power(tank, action) + spare_kw) / tank.power_kw, 1.0)
+
+    @steering(35)
+    def steer(tank: TankState, now: Now, action: float) -> float:
+        """From just keeping `min_c`, by the thermostat, to heating with the sun that is over and at full power."""
+        keeping = clip(power_to(tank, tank.min_c) / tank.power_kw, 0.0, 1.0)
+        sunny = clip((safe_power(tank, action) - now.root.power_kw) / tank.power_kw, 0.0, 1.0)
+        sunny = max(np.floor(sunny) if tank.on_off else sunny, keeping)
+        return along(now.lever(tank.hot_water), keeping, keeping, action, sunny, 1.0)
 
     @staticmethod
     def constrain(tank: TankState, plan: Plan) -> None:

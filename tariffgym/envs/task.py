@@ -72,8 +72,16 @@ class Task:
         self.reward_scale = self.scale_of(template)
 
     def scale_of(self, template: Template) -> float:
-        """The factor from money to reward. At 0.1 a kWh, moving all the devices for an hour saves about 1."""
-        return 1.0 if self.reward == "cost" else 10 / float(template.snapshot.meters["span_kw"].sum())
+        """The factor from money to reward. Moving all the devices for an hour saves about 1 at the usual price.
+
+        Under earlier rules, that price is 0.1 in any currency.
+        """
+        meters = template.snapshot.meters
+        if self.reward == "cost":
+            return 1.0
+        if template.scenario.rules.guides_learners:
+            return 1 / float(meters["span_kw"] @ meters["price_scale"])
+        return 10 / float(meters["span_kw"].sum())
 
     def hold(self, template: Template) -> int:
         """For how many steps a batch holds an action."""

@@ -1,21 +1,22 @@
 """From a scenario to the arrays of a snapshot: every device and charge sets itself up, and gets its places."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from tariffgym.core.parts.charge import TERMS, Charge
 from tariffgym.core.parts.layout import Layout, Unit
 from tariffgym.core.parts.setup import MeterSetup, SiteSetup, follows_prices, scaled_penalty
 from tariffgym.core.state.accounts import CARBON, CARRY_OVER, STANDARD_ACCOUNTS
-from tariffgym.core.state.levers import DISCHARGE_ABOVE, Lever
 from tariffgym.core.state.records import Series
 from tariffgym.core.state.snapshot import Head, MeterState, Snapshot
 from tariffgym.data.generators.constant import Constant
 from tariffgym.data.generators.draw import Draw
+from tariffgym.episodes.controls import action_names, place_controls
 from tariffgym.episodes.earlier_months import EarlierMonths
-from tariffgym.episodes.meter_terms import add_carbon, add_limits, add_netting, add_prices
+from tariffgym.episodes.meter_terms import add_carbon, add_limits, add_netting, add_prices, window_ends
 from tariffgym.episodes.price_level import PriceLevel, price_level
 from tariffgym.errors import InputError
 from tariffgym.scenarios.connection import Carbon, Connection, first_unknown
@@ -24,21 +25,15 @@ from tariffgym.tariffs.tariff import Tariff
 
 _LIMIT_FACTOR = 5.0
 """A default penalty on a connection limit is at least this many times the step's own price, however high that goes."""
-
-
-@dataclass(frozen=True)
-class PlacedLever:
-    """A lever of the top meter at place `root`."""
-
-    root: int
-    lever: Lever
+_OBSERVED_CHARGES = 3
+"""A top meter's observation has room for at least so many, so that most sites have the same one."""
 
 
 class Assembly:
     """A scenario laid out on one clock.
 
-    `action_names` are those under `control="devices"`. Under `control="meter"`, `meter_action_names` are the `levers`
-    and then the actions of units that have no turn in the dispatcher. Planners give `planner_levers` more entries.
+    `action_names` are those under `control="devices"`. `controls` has those under `control="meter"`.
+    `term_names` name what is observed of the charges.
     """
 
     def __init__(self, scenario: Scenario, layout: Layout, reference: Draw, past: EarlierMonths | None) -> None:
@@ -55,13 +50,12 @@ class Assembly:
         """For each top meter, the rows and weights that add up to its load less its generation."""
         self.charge_names: dict[tuple[int, int], str] = {}
         self._charge_orders: dict[Any, int] = {}
+        self.term_names: list[str] = []
         self._add_meters()
         self.units = self._in_order(layout.units)
         self.action_names = self._place_actions()
-        self.levers = self._find_levers()
-        self.meter_action_names = [f"{self.meter_names[each.root]}/{each.lever.name}" for each in self.levers]
-        self._place_own_actions()
-        self.planner_levers = self._place_levers()
+        roots = [meter.root for meter in self.meters]
+        self.controls = place_controls(self.units, roots, self.meter_names, layout.clock.rules.steers)
 
     def _add_meters(self) -> None:
         scenario = self.scenario
@@ -110,6 +104,7 @@ class Assembly:
         goes_on = (clock.index[-1] + clock.step).date() < self.scenario.end
         setup = MeterSetup(layout, name, len(self.meters), tariff.holidays, tariff._clock(clock), metered, goes_on)
         setup._set_up(charges)
+        self._place_terms(name, charges, _OBSERVED_CHARGES * (meter.parent < 0))
         labels = [charge.name or charge.kind for charge in charges]
         for place, label in enumerate(labels):
             number = f" {labels[: place + 1].count(label)}" if label in labels[:place] else ""
@@ -123,6 +118,15 @@ class Assembly:
             carbon_varies = carbon and carbon.price and not isinstance(carbon.intensity, Constant)
             carbon_known = first_unknown(carbon.known if carbon and carbon_varies else "always", clock)
             meter.known = layout.fixed_row(np.minimum(setup._known, carbon_known))
+
+    def _place_terms(self, name: str, charges: Sequence[Charge], at_least: int) -> None:
+        """Give the charges of the latest meter their places in the observation."""
+        observed = [index for index, charge in enumerate(charges) if charge._has_periods]
+        for period in (period for periods in self.layout.periods.values() for period in periods):
+            if period.meter_index == len(self.meters):
+                period.seen_at = len(self.term_names) + len(TERMS) * observed.index(period.charge_index)
+        numbers = range(1, 1 + max(len(observed), at_least))
+        self.term_names += [f"{name}/charge{number}_{what}" for number in numbers for what in TERMS]
 
     def _add_site(self, meter: MeterState, name: str, site: Site) -> None:
         layout = self.layout
@@ -166,6 +170,7 @@ class Assembly:
         root.net = terms[0][0] if len(terms) == 1 else layout.sum(0.0, list(terms))
         for row in ("outlook", "outlook_max", "reference", "cheapest", "mean_price"):
             setattr(root, row, layout.row())
+        root.window_end = layout.fixed_row(window_ends(layout.peak_windows[tree[-1]], layout.clock.steps))
         root.span_kw = sum(layout.flexible_kw[index] for index in tree) or 1.0
 
     @staticmethod
@@ -181,44 +186,6 @@ class Assembly:
             unit.state.action_index = len(names)
             names += action_names(unit)
         return names
-
-    def _find_levers(self) -> list[PlacedLever]:
-        found: dict[int, dict[str, Lever]] = {root: {} for root in self.net_terms}
-        steered = set()
-        for unit in self.units:
-            root = self.meters[unit.state.meter_index].root
-            found[root] |= {lever.name: lever for lever in _levers_of(unit).values() if not lever.for_planners}
-            if found[root] or keeps_own_actions(unit):
-                steered.add(root)
-        # A top meter with nothing to steer still has one lever, so that no action space is empty.
-        for root in found.keys() - steered:
-            found[root] = {DISCHARGE_ABOVE.name: DISCHARGE_ABOVE}
-        return [
-            PlacedLever(root, lever)
-            for root, levers in found.items()
-            for lever in sorted(levers.values(), key=lambda lever: (lever.order, lever.name))
-        ]
-
-    def _place_own_actions(self) -> None:
-        for unit in filter(keeps_own_actions, self.units):
-            unit.state.input_index = len(self.meter_action_names)
-            self.meter_action_names += action_names(unit)
-
-    def _place_levers(self) -> int:
-        """Put in each lever's field its place among the inputs. Returns how many levers only planners have."""
-        places = {(each.root, each.lever.name): place for place, each in enumerate(self.levers)}
-        planner_levers = 0
-        for unit in self.units:
-            root = self.meters[unit.state.meter_index].root
-            for field, lever in _levers_of(unit).items():
-                if lever.for_planners:
-                    setattr(unit.state, field, len(self.meter_action_names) + planner_levers)
-                    planner_levers += 1
-                else:
-                    setattr(unit.state, field, places[root, lever.name])
-            for field in [field for field, value in vars(unit.state).items() if value is None]:
-                setattr(unit.state, field, -1)
-        return planner_levers
 
     def snapshot(self) -> Snapshot:
         """The first step of an episode, with no series drawn and no visits yet."""
@@ -237,7 +204,9 @@ class Assembly:
         periods = self.layout.periods
         head = Head(steps=clock.steps, per_day=clock.per_day, dt=clock.dt)
         head.actions = len(self.action_names)
-        head.meter_actions = len(self.meter_action_names)
+        head.first_planned = self.controls.planned.start
+        head.planned_stop = self.controls.planned.stop
+        head.steers = clock.rules.steers
         limited = any(min(meter.import_limit_kw, meter.export_limit_kw) < np.inf for meter in self.meters)
         head.keeps_limits = limited and clock.rules.keeps_limits
         head.enforces_limits = limited and clock.rules.enforces_limits
@@ -255,16 +224,3 @@ class Assembly:
             },
             visits={model: model.Visit.array([]) for model in states if model.Visit},
         )
-
-
-def action_names(unit: Unit) -> list[str]:
-    actions = unit.device.actions
-    return [unit.name] if len(actions) == 1 else [f"{unit.name}/{action}" for action in actions]
-
-
-def keeps_own_actions(unit: Unit) -> bool:
-    return bool(unit.device.actions) and not unit.device.turns()
-
-
-def _levers_of(unit: Unit) -> dict[str, Lever]:
-    return {field: value for field, value in vars(unit.state).items() if isinstance(value, Lever)}

@@ -9,7 +9,8 @@ from tariffgym.core.parts.device import Level
 from tariffgym.core.parts.layout import Role, Sum, Unit
 from tariffgym.core.state.records import Series
 from tariffgym.data.clock import Clock
-from tariffgym.episodes.assembly import Assembly, PlacedLever
+from tariffgym.episodes.assembly import Assembly
+from tariffgym.episodes.controls import Controls
 from tariffgym.episodes.features import Root
 
 
@@ -45,7 +46,7 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """`Assembly` explains the names of actions and levers, and `Layout` the sums and the generation."""
+    """`Assembly` explains the names of actions, and `Layout` the sums and the generation."""
 
     clock: Clock
     meter_names: list[str]
@@ -53,9 +54,7 @@ class Frame:
     charge_names: dict[tuple[int, int], str]  # by the places of the meter and of the charge in its tariff
     units: list[NamedUnit]
     action_names: list[str]
-    meter_action_names: list[str]
-    levers: list[PlacedLever]
-    planner_levers: int
+    controls: Controls
     sources: list[Source]
     sums: list[Sum]
     generation: dict[int, list[tuple[Series, float]]]
@@ -74,9 +73,7 @@ class Frame:
             assembly.charge_names,
             [NamedUnit.of(unit) for unit in assembly.units],
             assembly.action_names,
-            assembly.meter_action_names,
-            assembly.levers,
-            assembly.planner_levers,
+            assembly.controls,
             [Source(each.name, each.row, each.role, each.known) for each in layout.inputs],
             layout.sums,
             layout.generation,

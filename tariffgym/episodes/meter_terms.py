@@ -88,3 +88,13 @@ def add_netting(meter: MeterState, tariff: Tariff, setup: MeterSetup, layout: La
                     f"netting = {tariff.netting!r} and the hours of the charge {charge.name or charge.kind!r} "
                     "contradict each other: its tiers cannot count a part of an interval"
                 )
+
+
+def window_ends(windows: list[tuple[np.ndarray, float]], steps: int) -> np.ndarray:
+    """By step, the first later one that lacks any of its peak windows; or 0 if it lies in none."""
+    ends = np.full(steps, np.inf)
+    for window, _ in windows:
+        inside = np.unique(window)
+        lasts = inside[np.diff(inside, append=np.inf) > 1]
+        ends[inside] = np.minimum(ends[inside], lasts[np.searchsorted(lasts, inside)] + 1)
+    return np.where(ends < np.inf, ends, 0)

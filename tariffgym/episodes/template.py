@@ -55,9 +55,9 @@ class Template:
         self.meter_names = assembly.meter_names
         self.units = assembly.units
         self.action_names = assembly.action_names
-        self.levers = assembly.levers
-        self.meter_action_names = assembly.meter_action_names
-        self.planner_levers = assembly.planner_levers
+        self.levers = assembly.controls.levers
+        self.meter_action_names = assembly.controls.names
+        self.term_names = assembly.term_names
         self.snapshot = assembly.snapshot()
         self.layout.rows.clear()
         self.net_terms = assembly.net_terms

@@ -85,7 +85,7 @@ class _Master:
     def seed(self) -> None:
         """The dispatcher's schedules are smooth, and already the best on the many days when no peak is near."""
         for lever in _SEED_LEVERS:
-            _, actions = roll_out(self.snapshot, modes.LEVERS, np.full((1, self.snapshot.head["meter_actions"]), lever))
+            _, actions = roll_out(self.snapshot, modes.PLANNED, np.full((1, self.snapshot.head["planned_stop"]), lever))
             self._add_actions(actions)
 
     def _add_actions(self, actions: np.ndarray) -> None:

@@ -5,7 +5,7 @@ DEVICES = 0
 LEVERS = 1
 """The action of `control="meter"`: the levers, and then the actions of units that have no turn in the dispatcher."""
 PLANNED = 2
-"""The same, but those units' entries are added to what they do when uncontrolled. Planners' levers may follow."""
+"""The inputs of `rule` and `pso`, which are grid levels under any rules; see episodes/controls.py."""
 TRACK = 3
 """An action for each device, and then for each top meter a power that the devices should correct themselves to."""
 UNCONTROLLED = 4

@@ -1,7 +1,8 @@
 """Which methods of which devices and charges a simulator calls, and in what order. This is also the dispatcher.
 
-The dispatcher turns levers into an action for every device. It starts each unit from an action of 0, and puts the
-power that this would draw on the meters. Then the devices take their turns, in which they revise their actions.
+The dispatcher turns levers into an action for every device. It starts each unit from an action of 0, or from its
+uncontrolled one, and puts the power that this would draw on the meters. Then the devices take their turns, in which
+they revise their actions.
 docs/environments.md states the rules that the built-in devices follow in theirs.
 """
 
@@ -11,7 +12,7 @@ from enum import Enum, auto
 from itertools import groupby
 from typing import Any
 
-from tariffgym.core.parts.device import Turn
+from tariffgym.core.parts.device import Turn, TurnKind
 from tariffgym.core.state.accounts import CARRY_OVER
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.simulation import modes
@@ -39,6 +40,7 @@ class Purpose(Enum):
     VALUE = auto()  # Add it, at the unit's `stock_price`, to the worth of what is in store.
     OBSERVE = auto()  # Write it into the observation.
     SUMMARISE = auto()  # The same, for all units behind a top meter.
+    TERMS = auto()  # The same, for each billing period that is running.
 
 
 @dataclass(frozen=True)
@@ -113,11 +115,19 @@ def _turn_of(call: Call) -> Turn:
     return getattr(call.model, call.method).turn
 
 
-def _turns(snapshot: Snapshot, uncontrolled: bool = False) -> list[Call]:
+def _turn_names(model: Any, kind: TurnKind) -> list[str]:
+    """A device with no steering turns, such as a plug-in, takes its ordinary ones in their place."""
+    if kind != "steering":
+        return model.turns(kind)
+    steering = model.turns(kind)
+    return steering + [name for name in model.turns() if not steering or getattr(model, name).turn.only_if]
+
+
+def _turns(snapshot: Snapshot, kind: TurnKind = "levers") -> list[Call]:
     """In their order; and where that is equal, in the order of the units' actions."""
     queue = []
     for model, units in snapshot.devices.items():
-        for method in model.turns(uncontrolled):
+        for method in _turn_names(model, kind):
             turn = getattr(model, method).turn
             if turn.only_if and not units[turn.only_if].any():
                 continue
@@ -172,7 +182,7 @@ def controlling(snapshot: Snapshot, mode: int) -> list[Call]:
     """The calls that turn a row of inputs into device actions."""
     acting = [model for model in snapshot.devices if model.actions]
     commits = [Call(Purpose.COMMIT, model, "power_at") for model in acting]
-    safeguards = commits + _turns(snapshot, uncontrolled=True) if snapshot.head["keeps_limits"] else []
+    safeguards = commits + _turns(snapshot, "uncontrolled") if snapshot.head["keeps_limits"] else []
     match mode:
         case modes.UNCONTROLLED:
             return _each(Purpose.ACT, acting, "uncontrolled") + safeguards
@@ -184,6 +194,9 @@ def controlling(snapshot: Snapshot, mode: int) -> list[Call]:
             seeks = [Call(Purpose.SEEK, model, "power_at") for model in acting]
             habits = _each(Purpose.ACT, acting, "uncontrolled")
             return habits + seeks + safeguards + (seeks if safeguards else [])
+        case modes.LEVERS if snapshot.head["steers"]:
+            from_habit = [model for model in acting if model.turns("steering") or not model.turns()]
+            return _each(Purpose.ACT, from_habit, "uncontrolled") + commits + _turns(snapshot, "steering")
         case modes.LEVERS:
             return commits + _turns(snapshot)
         case modes.PLANNED:

@@ -12,6 +12,7 @@ from tariffgym.core.parts.setup import MeterSetup
 from tariffgym.core.state.now import Now
 from tariffgym.core.state.records import floats
 from tariffgym.params import parameter
+from tariffgym.tariffs.observed import peak_terms
 from tariffgym.tariffs.on_peaks import UNMETERED, MeteredPeriod, OnPeaks, meter_demand, planned_peaks
 from tariffgym.tariffs.tiers import MAX_TIERS, Limits, Prices, check_tiers
 
@@ -35,6 +36,13 @@ def present_tier(month: CapacityMonth) -> int:
     while month.peak_kw > month.tops_kw[tier] + STEP_TOLERANCE_KW:
         tier += 1
     return tier
+
+
+def price_per_kw(month: CapacityMonth, tier: int, span_kw: float) -> float:
+    """What going on from a step to the next costs, over the width of the next or a span if that is less."""
+    if tier + 1 >= month.tiers:
+        return 0.0
+    return (month.prices[tier + 1] - month.prices[tier]) / min(month.tops_kw[tier + 1] - month.tops_kw[tier], span_kw)
 
 
 def end_day(month: CapacityMonth) -> None:
@@ -102,6 +110,15 @@ class CapacitySteps(OnPeaks):
         if now.t == now.value(month.midnight):
             end_day(month)
         return np.inf if now.value(month.metering) == UNMETERED else month.tops_kw[present_tier(month)]
+
+    @staticmethod
+    def _terms(month: CapacityMonth, now: Now) -> tuple[float, ...]:
+        tier = present_tier(month)
+        span_kw = now.root.span_kw
+        paid_kw = month.tops_kw[tier] if tier + 1 < month.tiers else month.peak_kw
+        next_kw = month.tops_kw[min(tier + 1, month.tiers - 1)]
+        price, next_price = price_per_kw(month, tier, span_kw), price_per_kw(month, tier + 1, span_kw)
+        return peak_terms(month, now, paid_kw, price, next_kw, next_price)
 
     @staticmethod
     def step(month: CapacityMonth, now: Now, power_kw: float) -> float:

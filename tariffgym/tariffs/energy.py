@@ -18,6 +18,7 @@ from tariffgym.core.state.records import Period, Series, floats
 from tariffgym.data.clock import Clock
 from tariffgym.data.generators.constant import Constant
 from tariffgym.params import NonNegative, parameter
+from tariffgym.tariffs.observed import tier_terms
 from tariffgym.tariffs.peak_tiers import constrain_peak_tiers
 from tariffgym.tariffs.per_kwh import PerKwh
 from tariffgym.tariffs.seasons import months_in_season
@@ -193,6 +194,14 @@ class Energy(PerKwh):
                 surcharge = billed_in_tiers(volume, limits_kwh, self.surcharges)
                 cost[month] += surcharge * own_kwh[first:end].sum() / volume
         return cost
+
+    @property
+    def _has_periods(self) -> bool:
+        return bool(self.up_to_kwh)
+
+    @staticmethod
+    def _terms(month: TieredMonth, now: Now) -> tuple[float, ...]:
+        return tier_terms(month, now)
 
     @staticmethod
     def step(month: TieredMonth, now: Now, power_kw: float) -> float:

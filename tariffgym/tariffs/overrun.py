@@ -10,6 +10,7 @@ from tariffgym.core.parts.charge import register_charge
 from tariffgym.core.parts.setup import MeterSetup
 from tariffgym.core.state.now import Now
 from tariffgym.params import NonNegative, Positive, parameter
+from tariffgym.tariffs.observed import peak_terms
 from tariffgym.tariffs.on_peaks import UNMETERED, MeteredPeriod, OnPeaks, meter_demand, planned_peaks
 
 
@@ -60,6 +61,11 @@ class Overrun(OnPeaks):
             month.past_overruns_kw += max(month.today_kw - month.floor_kw, 0.0)
             month.today_kw = 0.0
         return np.inf if now.value(month.metering) == UNMETERED else max(month.today_kw, month.floor_kw)
+
+    @staticmethod
+    def _terms(month: OverrunMonth, now: Now) -> tuple[float, ...]:
+        paid_kw = max(month.today_kw, month.floor_kw)
+        return peak_terms(month, now, paid_kw, month.daily_price, max(month.peak_kw, paid_kw), month.cap_price)
 
     @staticmethod
     def step(month: OverrunMonth, now: Now, power_kw: float) -> float:

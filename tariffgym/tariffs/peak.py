@@ -8,6 +8,7 @@ from tariffgym.core.linear.bill_plan import BillPlan
 from tariffgym.core.parts.setup import MeterSetup
 from tariffgym.core.state.now import Now
 from tariffgym.core.state.records import floats
+from tariffgym.tariffs.observed import peak_terms
 from tariffgym.tariffs.on_peaks import UNMETERED, MeteredPeriod, OnPeaks, meter_demand, planned_peaks
 from tariffgym.tariffs.tiers import MAX_TIERS, cost_in_tiers, planned_tiers
 
@@ -48,6 +49,16 @@ class PeakCharge(OnPeaks):
         if now.value(period.metering) == UNMETERED or period.prices[period.tiers - 1] <= 0:
             return np.inf
         return max(period.peak_kw, period.floor_kw)
+
+    @staticmethod
+    def _terms(period: PeakPeriod, now: Now) -> tuple[float, ...]:
+        paid_kw = max(period.peak_kw, period.floor_kw)
+        tier = period.tiers - 1
+        while tier > 0 and period.edges[tier] > paid_kw:
+            tier -= 1
+        following = min(tier + 1, period.tiers - 1)
+        next_kw = period.edges[following] if following > tier else np.inf
+        return peak_terms(period, now, paid_kw, period.prices[tier], next_kw, period.prices[following])
 
     @staticmethod
     def step(period: PeakPeriod, now: Now, power_kw: float) -> float:

@@ -14,6 +14,7 @@ from tariffgym.core.state.now import Now
 from tariffgym.core.state.records import Period, Series
 from tariffgym.data.clock import Clock
 from tariffgym.tariffs.net_metering import month_ends, months_carried_in, planned_months
+from tariffgym.tariffs.observed import surplus_terms
 
 
 class SurplusYear(Period):
@@ -71,6 +72,10 @@ class SurplusPayout(Charge):
             months = np.unique(metered.month_of[first:end])
             payout[months[-1]] -= self.price * _left_over_kwh(bought_kwh[months])
         return payout
+
+    @staticmethod
+    def _terms(year: SurplusYear, now: Now) -> tuple[float, ...]:
+        return surplus_terms(year, now)
 
     @staticmethod
     def step(year: SurplusYear, now: Now, power_kw: float) -> float:

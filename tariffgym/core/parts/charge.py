@@ -12,12 +12,28 @@ from tariffgym.core.metering.metered import Metered
 from tariffgym.core.parts.component import Component, hook
 from tariffgym.core.parts.setup import MeterSetup
 from tariffgym.core.state.accounts import CHARGE_ACCOUNTS
-from tariffgym.core.state.now import Now
+from tariffgym.core.state.now import Now, squash
 from tariffgym.core.state.records import Period
 from tariffgym.data.clock import Clock
 from tariffgym.errors import InputError
 from tariffgym.params import parameter
 from tariffgym.plugins import Registry
+
+TERMS = (
+    *("price", "next_price", "paid_level", "next_level", "reached"),
+    *("in_window", "window_changes_in", "window_share", "time_left"),
+)
+"""What is observed of each charge that has billing periods; docs/environments.md explains them."""
+_HOURS_IN_A_WEEK = 168
+
+
+def time_left(period: Any, now: Now) -> float:
+    return 2 * squash((period.stop - now.t) * now.dt / _HOURS_IN_A_WEEK) - 1
+
+
+def in_days_of_use(money: float, now: Now) -> float:
+    """A sum as it is observed: against what a day at the top meter's span usually costs."""
+    return squash(money / (24 * now.root.span_kw * now.root.price_scale))
 
 
 class Charge(Component):
@@ -94,6 +110,16 @@ class Charge(Component):
         each step begins, and may update the state. `earlier` holds the records before this one, of which the last
         are the same charge's earlier periods.
         """
+
+    @staticmethod
+    def _terms(period: Any, now: Now, /) -> Any:
+        """It returns a number from -1 to 1 for each of `TERMS`. By default they show what the period has come to."""
+        return 0.0, 0.0, 0.0, 0.0, in_days_of_use(period.paid, now), 1.0, 1.0, 1.0, time_left(period, now)
+
+    @property
+    def _has_periods(self) -> bool:
+        """Whether `setup` adds any on some dates."""
+        return self.State is not None
 
     @property
     def order(self) -> int:

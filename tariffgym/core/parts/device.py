@@ -2,9 +2,9 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, ClassVar, TypeVar, get_type_hints
+from typing import Any, ClassVar, Literal, TypeVar, get_type_hints
 
 import numpy as np
 
@@ -42,11 +42,14 @@ class Level:
     units: str | None = None
 
 
+TurnKind = Literal["levers", "uncontrolled", "steering"]
+
+
 @dataclass(frozen=True)
 class Turn:
     order: int
     together: bool
-    uncontrolled: bool
+    kind: TurnKind
     only_if: str | None
 
 
@@ -78,8 +81,22 @@ def turn(
 
     def mark(function: Callable[..., Any]) -> Any:
         plain: Any = getattr(function, "__func__", function)
-        plain.turn = Turn(order, together, uncontrolled, only_if)
+        plain.turn = Turn(order, together, "uncontrolled" if uncontrolled else "levers", only_if)
         return staticmethod(plain)
+
+    return mark
+
+
+def steering(order: int, *, together: bool = False) -> Callable[[Callable[..., Any]], Any]:
+    """Like `turn`, for a built-in device under rules that `steer`. Its action then starts at `uncontrolled`.
+
+    A device that has such turns takes them in place of its others, but for those with `only_if`.
+    """
+
+    def mark(function: Callable[..., Any]) -> Any:
+        method = turn(order, together=together)(function)
+        method.__func__.turn = replace(method.__func__.turn, kind="steering")
+        return method
 
     return mark
 
@@ -154,6 +171,8 @@ class Device(Component):
     order: ClassVar[tuple[int, int]] = (100, 0)
     named: ClassVar[bool] = False
     uses_inverter: ClassVar[bool] = False
+    _described: ClassVar[tuple[str, ...]] = ()
+    _described_together: ClassVar[tuple[str, ...]] = ()
 
     _MODEL_ATTRIBUTES: ClassVar[tuple[str, ...]] = (
         "State",
@@ -287,6 +306,16 @@ class Device(Component):
         """After a step, it writes the actions that the units behind a top meter took, once they were clipped."""
 
     @staticmethod
+    @hook
+    def _describe(unit: Any, now: Now, /) -> Any:
+        """Under rules that observe terms, it takes the place of `observe`, with the names in `_described`."""
+
+    @staticmethod
+    @hook
+    def _describe_together(units: Any, now: Now, /) -> Any:
+        """Likewise for `summarise`, with the names in `_described_together`."""
+
+    @staticmethod
     def _leaning(unit: Any, now: Now, /) -> float:
         """Where a higher and a lower action draw the same power, 1 if a controller means the higher, and else -1."""
         return 1.0
@@ -307,12 +336,12 @@ class Device(Component):
 
     @classmethod
     @cache
-    def turns(cls, uncontrolled: bool = False) -> list[str]:
-        """The names of its turns in the dispatcher, without which it keeps its own actions; or when uncontrolled."""
+    def turns(cls, kind: TurnKind = "levers") -> list[str]:
+        """The names of its turns of a kind. With none for levers, it keeps its own actions."""
         names = dict.fromkeys(name for base in reversed(cls.__mro__) for name in vars(base))
         functions = {name: getattr(inspect.getattr_static(cls, name), "__func__", None) for name in names}
         turns = {name: getattr(function, "turn", None) for name, function in functions.items()}
-        return [name for name, turn in turns.items() if turn and turn.uncontrolled == uncontrolled]
+        return [name for name, turn in turns.items() if turn and turn.kind == kind]
 
     @classmethod
     def check_definition(cls) -> None:

@@ -26,6 +26,28 @@ class Lever:
     for_planners: bool = False
 
 
+class Steering(Lever):
+    """A built-in lever from `-v2` on. At 0 it leaves its devices uncontrolled; see `along`."""
+
+
+DEAD_BAND, PLATEAU_FROM, PLATEAU_TO = 0.15, 0.35, 0.65
+
+
+def along(position: float, least: float, lower: float, habit: float, higher: float, most: float) -> float:
+    """What a `Steering` lever asks for. It is compiled.
+
+    The result goes through the five values from -1 to 1, and rests at the middle three. Those are choices that are
+    often exactly right, such as storing just the sun that is over, so a noisy policy must be able to hit them.
+    """
+    near, far = (higher, most) if position > 0 else (lower, least)
+    if abs(position) > PLATEAU_TO:
+        return near + (far - near) * (abs(position) - PLATEAU_TO) / (1 - PLATEAU_TO)
+    return habit + (near - habit) * min(max(abs(position) - DEAD_BAND, 0.0) / (PLATEAU_FROM - DEAD_BAND), 1.0)
+
+
+SHAVE = Steering("shave", 30)
+"""How low stores hold the grid power while a peak is charged."""
+
 CHARGE_BELOW = Lever("charge_below", 10)
 """The grid level up to which electricity is stored."""
 DISCHARGE_ABOVE = Lever("discharge_above", 20)

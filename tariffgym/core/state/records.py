@@ -167,5 +167,6 @@ class Period(Record):
     paid: float = 0.0  # what it has come to so far
     meter_index: int = 0  # its meter's place among the meters
     charge_index: int = 0  # its charge's place in the tariff
+    seen_at: int = 0  # where its charge's terms begin among those of all charges in an observation
     taxed: bool = True
     sunk: float = 0.0  # training rewards leave out what is paid up to this; never part of a cost

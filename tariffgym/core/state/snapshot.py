@@ -21,7 +21,9 @@ class Head(Record):
     t: int = 0  # the present step
     begun: bool = False  # whether what happens as step t begins has happened
     actions: int = 0  # the length of an action under control="devices"
-    meter_actions: int = 0  # the same under control="meter": the levers, and then the units' own actions
+    first_planned: int = 0  # planners set the dispatcher's inputs from this place up to the next
+    planned_stop: int = 0
+    steers: bool = False  # whether the levers of control="meter" begin from what devices do uncontrolled
     keeps_limits: bool = False  # whether uncontrolled devices have connection limits to keep to
     enforces_limits: bool = False  # whether there are connection limits that any action is cut back to
     cost: float = 0.0
@@ -99,6 +101,8 @@ class MeterState(Record):
     mean_price: Series = ZERO  # their mean price
     span_kw: float = 0.0  # the power that its devices can typically move
     price_scale: float = 0.0  # its usual price
+    price_spread: float = 0.0  # of the next 24 hours' prices; it is noted while observing, for the devices' entries
+    window_end: Series = ZERO  # the first step at which one of the present charges on peaks pauses or ends
 
 
 @dataclass(frozen=True, eq=False)

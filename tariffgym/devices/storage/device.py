@@ -7,13 +7,14 @@ from pydantic import model_validator
 
 from tariffgym.core.linear.expression import Expression
 from tariffgym.core.linear.plan import Plan
-from tariffgym.core.parts.device import Device, turn
+from tariffgym.core.parts.device import Device, steering, turn
 from tariffgym.core.state.now import Now, clip, squash
 from tariffgym.core.state.records import copied
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.devices.storage.giving_way import give_way_first, give_way_last
 from tariffgym.devices.storage.minimum import ROUNDING_KW, allowed_kw, least_charge_kw, take_turns
 from tariffgym.devices.storage.moves import (
+    ALL,
     DOWN,
     IDLE,
     LIMIT,
@@ -25,6 +26,7 @@ from tariffgym.devices.storage.moves import (
     make_move,
     urgency_rank,
 )
+from tariffgym.devices.storage.observed import OF_ALL, OF_ONE, describe, describe_all, state_of
 from tariffgym.devices.storage.on_site import constrain_on_site, range_on_site
 from tariffgym.devices.storage.physics import (
     STAY_SIZES,
@@ -41,6 +43,7 @@ from tariffgym.devices.storage.physics import (
     wanted_kwh,
 )
 from tariffgym.devices.storage.planning import constrain_stays
+from tariffgym.devices.storage.steering import steer_stores
 from tariffgym.errors import InputError
 from tariffgym.params import Efficiency, Fraction, NonNegative, parameter
 
@@ -58,6 +61,8 @@ class Storage(Device):
     Visit = Stay
     observations = ("charge", "missing", "time_left", "urgency")
     summary = ("connected", "missing", "room", "spare", "stored", "steady_power", "forced_power", "stay_left")
+    _described = OF_ONE
+    _described_together = OF_ALL
     accounts = ("wear", "car_energy")
     constrains_together = True
 
@@ -179,10 +184,15 @@ class Storage(Device):
 
     @staticmethod
     def observe(store: StoreState, now: Now) -> tuple[float, float, float, float]:
-        hours = (store.present_until - now.t) * now.dt
-        missing_kwh = store.promised_kwh - store.energy_kwh
-        urgency = clip(missing_kwh / (hours * store.charge_kw * store.efficiency), -1.0, 1.0)
-        return store.soc, missing_kwh / store.capacity_kwh, hours / (hours + 8.0), urgency
+        return state_of(store, now)
+
+    @staticmethod
+    def _describe(store: StoreState, now: Now) -> tuple[float, ...]:
+        return describe(store, now)
+
+    @staticmethod
+    def _describe_together(stores: Any, now: Now) -> tuple[float, ...]:
+        return describe_all(stores, now)
 
     @staticmethod
     def summarise(stores: Any, now: Now) -> tuple[float, ...]:
@@ -268,20 +278,24 @@ class Storage(Device):
             low_kw = max(low_kw, root.paid_kw)
         if root.power_kw < low_kw:
             for move in (
-                Move(UP, low_kw, PROMISE, buy, 0.0),
-                Move(UP, low_kw, LIMIT, buy, 0.0),
-                Move(UP, min(low_kw, 0.0), LIMIT, sell, 0.0),
+                Move(UP, low_kw, PROMISE, buy, 0.0, ALL),
+                Move(UP, low_kw, LIMIT, buy, 0.0, ALL),
+                Move(UP, min(low_kw, 0.0), LIMIT, sell, 0.0, ALL),
             ):
                 make_move(move, stores, now)
         else:
             peak_kw = max(high_kw, root.paid_kw)
             for move in (
-                Move(DOWN, peak_kw, PROMISE, np.inf, 0.0),
-                Move(DOWN, peak_kw, LIMIT, np.inf, 0.0),
-                Move(DOWN, max(high_kw, 0.0), PROMISE, buy, cheapest),
-                Move(DOWN, high_kw, PROMISE, sell, cheapest),
+                Move(DOWN, peak_kw, PROMISE, np.inf, 0.0, ALL),
+                Move(DOWN, peak_kw, LIMIT, np.inf, 0.0, ALL),
+                Move(DOWN, max(high_kw, 0.0), PROMISE, buy, cheapest, ALL),
+                Move(DOWN, high_kw, PROMISE, sell, cheapest, ALL),
             ):
                 make_move(move, stores, now)
+
+    @steering(40, together=True)
+    def steer(stores: Any, now: Now, actions: Any) -> None:
+        steer_stores(stores, now, actions)
 
     @turn(70, together=True)
     def meet_limits(stores: Any, now: Now, actions: Any) -> None:
@@ -301,7 +315,7 @@ class Storage(Device):
     def track(stores: Any, now: Now, actions: Any) -> None:
         level_kw = now.root.planned_kw
         for goal in (IDLE, PROMISE, LIMIT):
-            for move in (Move(UP, level_kw, goal, now.price, 0.0), Move(DOWN, level_kw, goal, np.inf, 0.0)):
+            for move in (Move(UP, level_kw, goal, now.price, 0.0, ALL), Move(DOWN, level_kw, goal, np.inf, 0.0, ALL)):
                 make_move(move, stores, now)
         for store in stores:
             actions[store.action_index] = action_for(store, store.planned_kw) if store.present_until > now.t else 0.0

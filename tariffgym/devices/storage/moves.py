@@ -8,8 +8,10 @@ from tariffgym.core.state.now import Now, clip
 from tariffgym.devices.storage.on_site import range_on_site
 from tariffgym.devices.storage.physics import StoreState, action_for, floor_kwh, power_to
 
-IDLE, PROMISE, LIMIT = range(3)
-"""How far a move may take a store: to no power, to its promised charge, or to the end of its range."""
+IDLE, PROMISE, LIMIT, RESALE, OWN_SITE = range(5)
+"""How far a move may take a store: to no power, to its promised charge, or to the end of its range; there also a car
+that could give the energy back; or a battery alone, until its own site draws nothing."""
+ALL, CARS, BATTERIES = range(3)
 UP, DOWN = 1.0, -1.0
 RANKS = 48
 
@@ -22,20 +24,30 @@ class Move(NamedTuple):
     goal: int
     price: float
     refill_price: float  # of replacing a discharge
+    kind: int  # of the stores that take part
 
 
-def _room_kw(store: StoreState, move: Move, dt: float) -> float:
+def _pays_to_discharge(store: StoreState, move: Move) -> bool:
+    return store.wear_out + (move.refill_price + store.wear_in) / store.efficiency**2 < move.price
+
+
+def _room_kw(store: StoreState, move: Move, now: Now) -> float:
     """How far a store may take part in a move."""
+    dt = now.dt
+    if move.kind == (BATTERIES if store.is_car else CARS) or (move.goal == OWN_SITE and store.is_car):
+        return 0.0
     if move.goal == IDLE:
         target_kw = 0.0
+    elif move.direction == DOWN and not _pays_to_discharge(store, move):
+        return 0.0
+    elif move.goal == OWN_SITE:
+        target_kw = store.planned_kw - now.meters[store.meter_index].power_kw
     elif move.direction == UP:
         worthwhile = not store.is_car or store.value_in - store.wear_in >= move.price
-        if move.goal == LIMIT and worthwhile:
+        if move.goal != PROMISE and (worthwhile or (move.goal == RESALE and store.discharge_kw > 0)):
             target_kw = store.most_kw
         else:
             target_kw = power_to(store, store.promised_kwh, dt) if store.is_car else 0.0
-    elif store.wear_out + (move.refill_price + store.wear_in) / store.efficiency**2 >= move.price:
-        return 0.0
     elif move.goal == PROMISE and store.is_car:
         target_kw = min(power_to(store, store.promised_kwh, dt), 0.0)
     else:
@@ -93,7 +105,7 @@ def make_move(move: Move, stores: Any, now: Now) -> None:
         return
     total_kw = 0.0
     for store in stores:
-        store.room_kw = _room_kw(store, move, now.dt) if store.present_until > now.t else 0.0
+        store.room_kw = _room_kw(store, move, now) if store.present_until > now.t else 0.0
         total_kw += store.room_kw
     if total_kw == 0:
         return

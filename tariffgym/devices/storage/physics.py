@@ -8,9 +8,12 @@ of the charging power if positive, and of the discharging power if negative.
 
 import numpy as np
 
-from tariffgym.core.state.levers import CHARGE_BELOW, DISCHARGE_ABOVE, Lever
+from tariffgym.core.state.levers import CHARGE_BELOW, DISCHARGE_ABOVE, SHAVE, Lever, Steering
 from tariffgym.core.state.now import Now
 from tariffgym.core.state.records import State, Visit
+
+BATTERY_LEVER = Steering("battery", 10)
+CARS_LEVER = Steering("cars", 20)
 
 
 class Stay(Visit):
@@ -59,6 +62,10 @@ class StoreState(State):
     charge_below: Lever = CHARGE_BELOW
     discharge_above: Lever = DISCHARGE_ABOVE
     pace: Lever | None = None
+    # Every store has all three, so that sites with batteries and sites with cars have the same actions.
+    battery: Lever = BATTERY_LEVER
+    cars: Lever = CARS_LEVER
+    shave: Lever = SHAVE
     # The dispatcher's notes on the present step: the store's range, its power so far, and how far that may move.
     least_kw: float = 0.0
     most_kw: float = 0.0

@@ -101,6 +101,8 @@ class Batch:
         }.items():
             self._job[name] = address_of(array), array.nbytes // len(array), 1, array.size // len(array)
         self._job["kernel"] = kernel.run_range().address
+        if self._observer:
+            self._job["observe_meters"] = kernel.meter_observer(self._observer.observe_meters).address
         self._job["never_idle"] = any(model.actions and not model.Visit for model in self._like.devices)
         self._lists: dict[int, tuple[np.ndarray, list[Call]]] = {}
         self._write_list(tables.ARRIVE, schedule.arrivals(self._like))

@@ -21,6 +21,7 @@ from tariffgym.simulation._runtime.compiler import c_function
 from tariffgym.simulation._runtime.memory import array_at
 from tariffgym.simulation._runtime.messages import explain
 from tariffgym.simulation._runtime.tables import CALL, HEAD, UNCHECKED, VISITS, frame_at, now_in
+from tariffgym.simulation.observations import NAMES_OF
 from tariffgym.simulation.schedule import Purpose
 from tariffgym.simulation.step import book_charge
 
@@ -225,8 +226,9 @@ def _commit(model: Any, method: Any, dtype: np.dtype) -> Loop:
             if unit.present_until > everywhere.t:
                 now = everywhere.at(unit.meter_index)
                 for offset in range(count if now.is_set(unit.input_index) else 0):
-                    own = actions[unit.action_index + offset] + now.lever(unit.input_index + offset)
-                    actions[unit.action_index + offset] = clip(own, -1.0, 1.0)
+                    # The input is the share of the way from the action so far to either end of its range.
+                    share, start = now.lever(unit.input_index + offset), actions[unit.action_index + offset]
+                    actions[unit.action_index + offset] = share + (1 - abs(share)) * start
                 now.add_power(power_of(unit, now, action_of(frame, unit, count)))
         return DONE
 
@@ -435,6 +437,18 @@ def _summarise(model: Any, method: Any, dtype: np.dtype) -> Loop:
     return summarise
 
 
+def _terms(model: Any, method: Any, dtype: np.dtype) -> Loop:
+    def terms(frame_address: int, call_address: int, episode: int) -> int:
+        frame = frame_at(frame_address)
+        for period in _records(call_address, episode, dtype):
+            if period.start <= frame.t < period.stop:
+                result = _as_tuple(method(period, now_in(frame, period.meter_index)))
+                _write_seen(frame, _call(call_address).seen_at + period.seen_at, result)
+        return DONE
+
+    return terms
+
+
 _BUILDERS: dict[Purpose, Callable[[Any, Any, np.dtype], Loop]] = {
     Purpose.ARRIVE: _arrive,
     Purpose.BEGIN: _begin,
@@ -452,6 +466,7 @@ _BUILDERS: dict[Purpose, Callable[[Any, Any, np.dtype], Loop]] = {
     Purpose.VALUE: _value,
     Purpose.OBSERVE: _observe,
     Purpose.SUMMARISE: _summarise,
+    Purpose.TERMS: _terms,
 }
 
 
@@ -461,17 +476,15 @@ def _method(model: Any, name: str) -> Any:
     return getattr(method, "py_func", method)
 
 
-def _expected(purpose: Purpose, model: Any) -> tuple[str, ...]:
+def _expected(purpose: Purpose, model: Any, method: str) -> tuple[str, ...]:
     """The names of the numbers that a loop takes as its `result`."""
     match purpose:
         case Purpose.STEP | Purpose.REVISE:
             return ("the power in kW", *(f"the cost in {account!r}" for account in model.accounts))
         case Purpose.ACT | Purpose.TURN:
             return model.actions
-        case Purpose.OBSERVE:
-            return model.observations
-        case Purpose.SUMMARISE:
-            return model.summary
+        case Purpose.OBSERVE | Purpose.SUMMARISE:
+            return getattr(model, NAMES_OF[method])
         case Purpose.SETTLE:
             return ("the charge so far",)
     return ()
@@ -481,7 +494,7 @@ def _expected(purpose: Purpose, model: Any) -> tuple[str, ...]:
 def compiled_loop(purpose: Purpose, model: Any, method: str) -> Any:
     """The C function that applies a method of a model for a purpose. It stays alive, so its address stays good."""
     loop = _BUILDERS[purpose](model, _method(model, method), model.State.dtype())
-    expected = _expected(purpose, model)
+    expected = _expected(purpose, model, method)
     typed = {"result": types.UniTuple(types.float64, len(expected))} if expected else {}
     try:
         return c_function(loop, method, **typed)

@@ -14,7 +14,6 @@ from tariffgym.simulation._runtime import tables
 from tariffgym.simulation._runtime.compiler import c_function, python_function
 from tariffgym.simulation._runtime.memory import array_at, call_at, prefetch
 from tariffgym.simulation._runtime.tables import CALL, HEAD, JOB, VISITS, address_in, frame_at, now_in
-from tariffgym.simulation.observations import observe_meters
 from tariffgym.simulation.step import begin_step, finish_step, meter_power, start_dispatch, start_step
 
 NOT_FINITE, FAILED = -1, -2
@@ -196,9 +195,8 @@ def _run_episode(job: Any, frame_address: int, episode: int) -> bool:
         seen = array_at(frame.seen, job.seen.width, np.float32)
         for index in range(len(seen)):
             seen[index] = 0.0
-        meter_at = array_at(job.meter_at.address, job.meter_at.width, np.int64)
-        observe_meters(now_in(frame, 0), head.t, meter_at, frame.scratch, seen)
         frame.steps_done = head.t
+        call_at(job.observe_meters, frame_address, job.meter_at.address, job.seen.width)
         _run_calls(job, tables.OBSERVE, frame_address, episode)
     return head.t == head.steps
 
@@ -224,6 +222,19 @@ def _run_range(job_address: int, first: int, last: int) -> int:
 def run_range() -> Any:
     """The C function that runs a job for a range of its episodes, and returns how many of them have ended."""
     return c_function(_run_range, "kernel")
+
+
+@cache
+def meter_observer(observe: Callable[..., None]) -> Any:
+    """The C function that writes the clock's and the meters' entries, with an `Observer`'s function for that."""
+
+    def observe_meters(frame_address: int, places_address: int, width: int) -> int:
+        frame = frame_at(frame_address)
+        meter_at = array_at(places_address, frame.meter_count, np.int64)
+        observe(now_in(frame, 0), frame.steps_done, meter_at, frame.scratch, array_at(frame.seen, width, np.float32))
+        return 1
+
+    return c_function(observe_meters, observe.__name__)
 
 
 def _describe(array: Any, given: np.ndarray) -> None:

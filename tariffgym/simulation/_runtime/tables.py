@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from tariffgym.core.state.accounts import MAX_DEVICE_ACCOUNTS
+from tariffgym.core.state.ahead import READINGS
 from tariffgym.core.state.now import Now
 from tariffgym.core.state.snapshot import Head, MeterState
 from tariffgym.simulation import modes
 from tariffgym.simulation._runtime.memory import array_at, rows_at
-from tariffgym.simulation.observations import ROOT_SIZE
 
 HEAD = Head.dtype()
 METER = MeterState.dtype()
@@ -45,6 +45,7 @@ JOB = np.dtype(
             for name in ("inputs", "singles", "actions", "limited_actions", "seen", "step_costs", "safety")
         ),
         *_integers("kernel", "mode", "steps", "skip_idle", "origin", "never_idle", "ends_unbegun", "failed_call"),
+        ("observe_meters", "i8"),
         ("lists", ARRAY, LISTS),
     ]
 )
@@ -56,7 +57,7 @@ FRAME = np.dtype(
         *_integers("inputs", "input_count", "actions", "action_count", "seen"),
         ("dt", "f8"),
         ("total", "f8"),
-        ("scratch", "f8", ROOT_SIZE),
+        ("scratch", "f8", READINGS),
     ]
 )
 """The episode that a thread is working on. After its end, `t` stays at the last step and `steps_done` goes on."""

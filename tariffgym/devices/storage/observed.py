@@ -1,0 +1,124 @@
+"""What is observed of stores from `-v2` on, free of size and currency. All of it is compiled.
+
+Powers are in spans of the top meter, energies in hours of a span, and money in its usual price or its price's spread.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from tariffgym.core.state.now import Now, clip, squash
+from tariffgym.devices.storage.holding import highest_load_kw, holdable_kw, window_ahead
+from tariffgym.devices.storage.physics import StoreState, floor_kwh, power_to
+
+_DEADLINE_HOURS = (1.0, 2.0, 4.0, 8.0, 16.0, np.inf)
+_TERMS = ("charge_power", "discharge_power", "losses", "leak", "cycle_cost", "value")
+OF_ONE = ("charge", "missing", "time_left", "urgency", "stored", "room", *_TERMS)
+OF_ALL = (
+    *(f"battery_{what}" for what in ("fullness", "stored", "room", *_TERMS[:-1])),
+    *(f"cars_{what}" for what in ("connected", "stored", "room", *_TERMS, "steady_power", "forced_power")),
+    *(f"cars_need_in_{hours:g}h" for hours in _DEADLINE_HOURS[:-1]),
+    "cars_need_later",
+    *(f"{what}_over_holdable" for what in ("paid_level", "usual_peak", "load", "highest_load")),
+)
+"""The names of what `describe` and `describe_all` return."""
+
+# The places of the sums over some stores. Those from LOSSES on are weighted by the charging power.
+STORED, ROOM, CHARGE_KW, DISCHARGE_KW, LOSSES, LEAK, WEAR, VALUE, _SUMS = range(9)
+
+
+def _add_to(sums: np.ndarray, store: StoreState) -> None:
+    sums[STORED] += store.energy_kwh - store.low_kwh
+    sums[ROOM] += store.high_kwh - store.energy_kwh
+    sums[CHARGE_KW] += store.charge_kw
+    sums[DISCHARGE_KW] += store.discharge_kw
+    sums[LOSSES] += store.charge_kw * (1 - store.efficiency**2)
+    sums[LEAK] += store.charge_kw * (1 - store.retention)
+    sums[WEAR] += store.charge_kw * (store.wear_in + store.wear_out)
+    sums[VALUE] += store.charge_kw * store.value_in
+
+
+def _scaled(sums: np.ndarray, now: Now) -> tuple[float, ...]:
+    """What is stored, the room, and `_TERMS`. `cycle_cost` is what a kWh must gain in price for storing it to pay."""
+    root = now.root
+    per_kw = 1 / root.span_kw
+    mean = 1 / max(sums[CHARGE_KW], 1e-300)
+    losses = sums[LOSSES] * mean
+    cycle_cost = sums[WEAR] * mean / (1 + root.tax) + losses * abs(now.value(root.mean_price))
+    return (
+        squash(sums[STORED] * per_kw),
+        squash(sums[ROOM] * per_kw),
+        squash(sums[CHARGE_KW] * per_kw),
+        squash(sums[DISCHARGE_KW] * per_kw),
+        squash(5 * losses),
+        squash(500 * sums[LEAK] * mean / now.dt),
+        squash(cycle_cost / root.price_spread),
+        squash(sums[VALUE] * mean / ((1 + root.tax) * root.price_scale)),
+    )
+
+
+def state_of(store: StoreState, now: Now) -> tuple[float, float, float, float]:
+    """Its charge, what it lacks of its promise, the time left, and the share of that which charging would take."""
+    hours = (store.present_until - now.t) * now.dt
+    missing_kwh = store.promised_kwh - store.energy_kwh
+    urgency = clip(missing_kwh / (hours * store.charge_kw * store.efficiency), -1.0, 1.0)
+    return store.soc, missing_kwh / store.capacity_kwh, hours / (hours + 8.0), urgency
+
+
+def describe(store: StoreState, now: Now) -> tuple[float, ...]:
+    sums = np.zeros(_SUMS)
+    _add_to(sums, store)
+    return state_of(store, now) + _scaled(sums, now)
+
+
+def _of_batteries(stores: Any, now: Now) -> tuple[float, ...]:
+    sums = np.zeros(_SUMS)
+    for store in stores:
+        if not store.is_car:
+            _add_to(sums, store)
+    fullness = (sums[STORED] - sums[ROOM]) / max(sums[STORED] + sums[ROOM], 1e-300)
+    return (clip(fullness, -1.0, 1.0),) + _scaled(sums, now)[:-1]  # noqa: RUF005 (Numba unpacks no tuple into another)
+
+
+def _of_cars(stores: Any, now: Now) -> tuple[float, ...]:
+    sums, needs_kwh = np.zeros(_SUMS), np.zeros(len(_DEADLINE_HOURS))
+    chargers = connected = steady_kw = forced_kw = 0.0
+    for store in stores:
+        chargers += store.is_car
+        if store.is_car and store.present_until > now.t:
+            connected += 1
+            _add_to(sums, store)
+            hours = (store.present_until - now.t) * now.dt
+            missing_kwh = max(store.promised_kwh - store.energy_kwh, 0.0)
+            steady_kw += missing_kwh / hours
+            forced_kw += max(power_to(store, floor_kwh(store, now), now.dt), 0.0)
+            deadline = 0
+            while hours > _DEADLINE_HOURS[deadline] + 1e-9:
+                deadline += 1
+            needs_kwh[deadline] += missing_kwh
+    per_kw = 4 / now.root.span_kw
+    for deadline in range(len(needs_kwh)):
+        needs_kwh[deadline] = squash(needs_kwh[deadline] * per_kw)
+    powers = squash(steady_kw * per_kw), squash(forced_kw * per_kw)
+    needs = needs_kwh[0], needs_kwh[1], needs_kwh[2], needs_kwh[3], needs_kwh[4], needs_kwh[5]
+    return (connected / max(chargers, 1.0),) + _scaled(sums, now) + powers + needs  # noqa: RUF005
+
+
+def _over_holdable(stores: Any, now: Now) -> tuple[float, float, float, float]:
+    """Four powers against the lowest level that the stores could hold. All are 0 while no peak is charged."""
+    root = now.root
+    if root.paid_kw == np.inf:
+        return 0.0, 0.0, 0.0, 0.0
+    window = window_ahead(stores, now)
+    level_kw = holdable_kw(window)
+    per_kw = 3 / root.span_kw
+    return (
+        squash((root.paid_kw - level_kw) * per_kw),
+        squash((now.value(root.reference) - level_kw) * per_kw),
+        squash((now.value(root.net) - level_kw) * per_kw),
+        squash((highest_load_kw(window) - level_kw) * per_kw),
+    )
+
+
+def describe_all(stores: Any, now: Now) -> tuple[float, ...]:
+    return _of_batteries(stores, now) + _of_cars(stores, now) + _over_holdable(stores, now)
