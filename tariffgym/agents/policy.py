@@ -26,10 +26,16 @@ SHIPPED = Path(__file__).with_name("trained")
 """The policies of the -v0 presets, which never change. Those of each later version are in a folder of its name."""
 ANY_STEP = "any_step"
 """The key in `about` of a policy that was trained on a task. Its hold is a time, whatever a site's step."""
+METERS = "meters"
+"""The key in `about`, from -v2 on, of the meters that its actions were for. Such a policy fits other names too."""
 OBSERVATION_CLIP = 10.0
 Layers = tuple[tuple[np.ndarray, np.ndarray], ...]
 """The weights and the bias of each."""
 _FUNCTIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0), "clip": lambda x: np.clip(x, -1, 1)}
+
+
+def _renamed(names: tuple[str, ...], meter: str, other: str) -> tuple[str, ...]:
+    return tuple(other + name.removeprefix(meter) if name.startswith(f"{meter}/") else name for name in names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +74,8 @@ class Policy:
             ("actions", self.action_names, tuple(action_names)),
             ("observations", self.observation_names, observer.names),
         ):
+            if METERS in self.about and len(frame.roots) == 1:
+                own = _renamed(own, self.action_names[0].partition("/")[0], action_names[0].partition("/")[0])
             if own != given:
                 only = [[name for name in one if name not in other][:3] for one, other in ((own, given), (given, own))]
                 return (
@@ -137,10 +145,12 @@ def shipped_folder(version: str) -> Path:
 
 
 def shipped_policy(frame: Frame, observer: Observer) -> Policy | None:
-    """The newest of the presets' PPO policies that fits the site, and is not for later rules than its own."""
+    """The newest PPO policy that was trained for such a site, and is not for later rules than its own."""
     versions = VERSIONS[: VERSIONS.index(frame.clock.rules.version) + 1]
     files = [file for version in reversed(versions) for file in sorted(shipped_folder(version).glob("*.npz"))]
-    return next((policy for policy in map(load_policy, files) if not policy.misfit(frame, observer)), None)
+    meter = frame.controls.names[0].partition("/")[0]
+    own = (policy for policy in map(load_policy, files) if meter in policy.about.get(METERS, [meter]))
+    return next((policy for policy in own if not policy.misfit(frame, observer)), None)
 
 
 class PolicyController(Blind):

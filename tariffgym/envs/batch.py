@@ -140,10 +140,7 @@ class Batch:
         if not np.isfinite(actions).all():
             raise InputError("an action holds NaN or infinity; every entry must be a finite number")
         self._inputs[:, 0] = actions
-        return sum(
-            self.simulator.run(self.task.mode, self._inputs, hold, skip_idle=self.skip_idle, only=place)
-            for place, hold in enumerate(self._holds)
-        )
+        return self.simulator.step_each(self.task.mode, self._inputs, self._holds, self.skip_idle)
 
     def length(self, index: int) -> int:
         """How often `step` has been called in a place's episode."""

@@ -65,6 +65,10 @@ class Simulator(Batch):
         room[:, 0] = rows
         return self._run(mode, room, steps, skip_idle, 0, None, None)
 
+    def step_each(self, mode: int, inputs: np.ndarray, steps: Sequence[int], skip_idle: bool) -> int:
+        """`run` for the episodes one by one, each for its own number of steps."""
+        return sum(self.run(mode, inputs, count, skip_idle=skip_idle, only=place) for place, count in enumerate(steps))
+
     def of(self, model: Any) -> np.ndarray:
         """The records of a model, by episode; none if the scenario lacks it."""
         return self.records[model] if model in self.records else np.zeros((self.size, 0), model.State.dtype())

@@ -44,7 +44,7 @@ def _with_row(table: np.ndarray, places: slice, values: np.ndarray) -> np.ndarra
 class RegretSimulator(Simulator):
     """It begins each episode from a `Hindsight`, with the factor from money to reward in `scales`.
 
-    Only `step_one` and `step_all` give the regret.
+    Only `step_one`, `step_all` and `step_each` give the regret.
     """
 
     def __init__(
@@ -89,5 +89,10 @@ class RegretSimulator(Simulator):
 
     def step_all(self, mode: int, rows: np.ndarray, room: np.ndarray, steps: int, skip_idle: bool) -> int:
         ended = super().step_all(mode, rows, room, steps, skip_idle)
+        self._complete_rewards()
+        return ended
+
+    def step_each(self, mode: int, inputs: np.ndarray, steps: Sequence[int], skip_idle: bool) -> int:
+        ended = super().step_each(mode, inputs, steps, skip_idle)
         self._complete_rewards()
         return ended

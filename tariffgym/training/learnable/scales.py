@@ -1,5 +1,6 @@
 """Fixed scales between a learner and a task, so that a checkpoint and a saved policy need no running statistics."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,6 +67,12 @@ def measure_scales(task: LearnableTask, size: int = _EPISODES, copies: int = 1, 
     stacked = np.concatenate(seen)
     deviation = np.maximum(stacked.std(axis=0), _LEAST_DEVIATION)
     return Scales(stacked.mean(axis=0), deviation, float(np.std(returns)) or 1.0, task.start, task.noise)
+
+
+def pooled(scales: Sequence[Scales]) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the deviation of the observations of several tasks together."""
+    means, deviations = np.array([(each.mean, each.deviation) for each in scales]).swapaxes(0, 1)
+    return means.mean(axis=0), np.sqrt((deviations**2).mean(axis=0) + means.var(axis=0))
 
 
 def made_learnable(given: Task) -> tuple[LearnableTask, Scales]:

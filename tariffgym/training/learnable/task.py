@@ -53,8 +53,8 @@ class LearnableTask(Task):
     Attributes:
         sites: By name, the training sites. A plain scenario is one site with an empty name.
         first_days: The site and the first day of each training episode.
-        rule: The levers of `rule`, for cheap and for dear hours.
-        first_action: About the rule's levers, or every device idle. `start` builds on it.
+        steers: Whether the actions are levers that leave the devices uncontrolled at 0.
+        first_action: About the rule's levers, unless it `steers`; or every device idle. `start` builds on it.
         noise: A deviation of the actions that explores and does little harm.
         discount: A discount factor for one decision.
     """
@@ -68,18 +68,24 @@ class LearnableTask(Task):
         if not template.action_names:
             raise InputError("the scenario has no device to control, so there is nothing to learn")
         self.first_days = _first_days(self.sites)
-        self.rule = shared_rule(episodes)
+        self.steers = control == "meter" and template.scenario.rules.steers
         self.first_action = np.zeros(len(self.action_names))
-        if control == "meter":
+        self.noise = 1.0 if self.steers else mild_noise(template.snapshot)
+        if control == "meter" and not self.steers:
             site, day = self.first_days[0]
             self.first_action = starting_levers(self.sites[site].draw(0, "train", day), self.rule)
-        self.noise = _LEVER_NOISE if control == "meter" else mild_noise(template.snapshot)
+            self.noise = _LEVER_NOISE
         self.discount = hourly_discount(template.snapshot) ** (self.hold(template) * template.clock.dt)
+
+    @cached_property
+    def rule(self) -> np.ndarray:
+        """The levers of `rule`, for cheap and for dear hours."""
+        return shared_rule(self.episodes)
 
     @cached_property
     def start(self) -> Start:
         """Of the possible starts, the one that costs least on training episodes."""
-        if self.control != "meter":
+        if self.control != "meter" or self.steers:
             return Start(self.first_action)
         starts = possible_starts(self.first_action, self.episodes.any_template("train"), self.observation_names)
         if len(starts) == 1:

@@ -37,6 +37,8 @@ class Temper:
 
 def temper(snapshot: Snapshot) -> Temper:
     """What suits a scenario, from its declared devices and charges."""
+    if snapshot.head["steers"]:
+        return Temper(speed=1.0, minibatch=2048, gae_lambda=0.8, steps=10_000_000, width=128)
     if not snapshot.meters["peaked"].any():
         return Temper(speed=1.0, minibatch=1024, gae_lambda=0.95, steps=2_000_000, actor_speed=0.01)
     if not plans_only_stores(snapshot):

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,20 +12,19 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
-from tariffgym.agents.policy import ANY_STEP, POLICY_FILE, Policy, load_policy
+from tariffgym.agents.policy import ANY_STEP, METERS, POLICY_FILE, Policy, load_policy
 from tariffgym.envs.sb3 import BatchVecEnv
 from tariffgym.envs.task import Task
 from tariffgym.errors import InputError
 from tariffgym.files import replacing, write_text
 from tariffgym.params import check_choice
-from tariffgym.simulation import modes
 from tariffgym.simulation.episodes import Episodes
-from tariffgym.simulation.simulator import step_costs
 from tariffgym.training.learnable.sb3 import LearnableVecEnv
-from tariffgym.training.learnable.scales import Scales, measure_scales
+from tariffgym.training.learnable.scales import Scales, measure_scales, pooled
 from tariffgym.training.learnable.start import Start
 from tariffgym.training.rl.imitation import imitate
-from tariffgym.training.rl.problem import TrainingTask
+from tariffgym.training.rl.joined import JoinedVecEnv
+from tariffgym.training.rl.problem import training_task
 from tariffgym.training.rl.recipes import (
     NARROW,
     RECIPES,
@@ -85,36 +84,50 @@ def _earlier_run(folder: Path, setup: Setup, resume: bool) -> dict[str, Any] | N
     return run
 
 
-def _stored(scales: Scales) -> dict[str, Any]:
-    return {"mean": scales.mean.tolist(), "deviation": scales.deviation.tolist(), "reward": scales.reward}
+def _stored(scales: list[Scales]) -> dict[str, Any]:
+    """Tasks share the scales of their observations. Each has its own for the reward, so that none drowns the others."""
+    mean, deviation = pooled(scales)
+    rewards = [each.reward for each in scales]
+    return {"mean": mean.tolist(), "deviation": deviation.tolist(), "reward": rewards if scales[1:] else rewards[0]}
 
 
-def _restored(stored: dict[str, Any], actions: int) -> Scales:
+def _restored(stored: dict[str, Any], actions: int) -> list[Scales]:
     """Actions keep the task's units, as stored networks give those. `start_at` puts the start and the noise in them."""
     mean = np.array(stored["mean"], np.float32)
     deviation = np.array(stored["deviation"], np.float32)
-    return Scales(mean, deviation, stored["reward"], start=Start(np.zeros(actions)), unit=1.0)
+    rewards = np.atleast_1d(stored["reward"]).tolist()
+    return [Scales(mean, deviation, reward, start=Start(np.zeros(actions)), unit=1.0) for reward in rewards]
 
 
 class _Run(BaseCallback):
     """Paces a run by steps or by time, whichever is further on, and keeps the best policy on validation episodes."""
 
-    def __init__(self, episodes: Episodes, folder: Path, setup: Setup, earlier: dict[str, Any] | None) -> None:
+    def __init__(
+        self, episodes: Episodes | Sequence[Episodes], folder: Path, setup: Setup, earlier: dict[str, Any] | None
+    ) -> None:
         super().__init__()
         self.began = time.monotonic() - (earlier["seconds"] if earlier else 0)
         self.folder, self.setup, self.recipe = folder, setup, RECIPES[setup.algo]
-        self.task = task = TrainingTask(episodes, setup.control)
-        self.judge, template = Task(episodes, setup.control, "cost", "train"), episodes.any_template("train")
+        every = [episodes] if isinstance(episodes, Episodes) else episodes
+        self.tasks = [training_task(each, setup.control) for each in every]
+        self.judges = [Task(each, setup.control, "cost", "train") for each in every]
+        self.task = task = self.tasks[0]
+        template = every[0].any_template("train")
         self.minutes = template.clock.minutes
         self.hold = task.hold(template)
         self.temper = temper(template.snapshot)
         if earlier:
             self.temper = replace(self.temper, width=earlier.get("width", NARROW))
-        size = self.recipe.environments
         copies = self.recipe.copies
-        scales = earlier["scales"] if earlier else _stored(measure_scales(task, size, copies, setup.seed * size))
-        self.env = LearnableVecEnv(BatchVecEnv(task, size, copies), _restored(scales, len(task.action_names)))
-        self.uncontrolled = np.array([step_costs(each.snapshot, modes.UNCONTROLLED).sum() for each in task.validation])
+        size = copies * max(self.recipe.environments // (copies * len(every)), 1)
+        if earlier:
+            scales = earlier["scales"]
+        else:
+            scales = _stored([measure_scales(each, size, copies, setup.seed * size) for each in self.tasks])
+        by_task = _restored(scales, len(task.action_names))
+        self.scales = by_task[0]
+        batches = [BatchVecEnv(each, size, copies) for each in self.tasks]
+        self.env = JoinedVecEnv([LearnableVecEnv(*pair) for pair in zip(batches, by_task, strict=True)])
         self.record = earlier or {
             "format": FORMAT,
             "setup": asdict(setup),
@@ -162,8 +175,8 @@ class _Run(BaseCallback):
         calm(self.model, self.task.noise, self.share_done())
 
     def _saving(self, policy: Policy) -> float:
-        costs = costs_under(policy, self.judge, self.task.validation)
-        return float(np.average(self.uncontrolled - costs, weights=self.task.weights))
+        pairs = zip(self.tasks, self.judges, strict=True)
+        return float(np.mean([task.saving(costs_under(policy, judge, task.validation)) for task, judge in pairs]))
 
     def _on_step(self) -> bool:
         done = self.share_done()
@@ -178,10 +191,12 @@ class _Run(BaseCallback):
         about = asdict(self.setup) | {"steps": steps}
         if len(task.sites) > 1:
             about[ANY_STEP] = True
+        if task.steers:
+            about[METERS] = sorted({name.partition("/")[0] for each in self.tasks for name in each.action_names})
         shape = self.recipe.hidden, self.recipe.output, task.control, self.hold, self.minutes
         names = task.observation_names, task.action_names
         candidates = [
-            Policy(layers, self.env.scales.mean, self.env.scales.deviation, *shape, *names, about)
+            Policy(layers, self.scales.mean, self.scales.deviation, *shape, *names, about)
             for layers in (self.layers, as_arrays(self.model))[: 1 + last]
         ]
         saving, policy = max(((self._saving(each), each) for each in candidates), key=lambda pair: pair[0])
@@ -198,7 +213,7 @@ class _Run(BaseCallback):
 
 
 def train(
-    episodes: Episodes,
+    episodes: Episodes | Sequence[Episodes],
     folder: Path,
     setup: Setup,
     *,
@@ -208,7 +223,10 @@ def train(
     resume: bool = False,
     progress: Callable[[int, int, str], None] = lambda done, total, text: None,
 ) -> dict[str, Any]:
-    """Train until `steps` decisions or `minutes` are spent, those before a resume included. Returns run.json."""
+    """Train until `steps` decisions or `minutes` are spent, those before a resume included. Returns run.json.
+
+    Several sets of `episodes` with the same spaces, such as the suite's tasks, count alike in one policy.
+    """
     check_choice("algorithm", setup.algo, RECIPES)
     earlier = _earlier_run(folder, setup, resume)
     # These networks are too small to gain from threads, which would only compete with the simulator's.
@@ -225,7 +243,7 @@ def train(
         except Exception as error:  # torch has no one error for a damaged file.
             raise InputError(f"{folder / CHECKPOINT_FILE} is missing or damaged; choose another --out") from error
     elif pretrain:
-        imitate(run.model, run.task, run.env.scales.observation, pretrain)
+        imitate(run.model, run.tasks, run.scales.observation, pretrain)
     run.learn(steps or round(run.temper.steps * run.recipe.share_of_steps), 60 * minutes, progress)
     run.model.logger.close()
     return run.record
