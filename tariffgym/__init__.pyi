@@ -5,6 +5,7 @@ from .agents.policy import load_policy as load_policy
 from .agents.pso import PSO as PSO
 from .baselines.objective import PlanObjective as PlanObjective
 from .baselines.optimum import solve as solve
+from .baselines.teacher import expert as expert
 from .control.controller import Controller as Controller
 from .control.past import Past as Past
 from .control.view import View as View
