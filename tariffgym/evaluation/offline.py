@@ -13,6 +13,8 @@ import gymnasium as gym
 import numpy as np
 
 import tariffgym
+from tariffgym.baselines.optimum import Solution, solve_episode
+from tariffgym.baselines.teacher import expert_actions
 from tariffgym.core.inputs.profiles import GapError
 from tariffgym.envs.catalogue import preset_named, resolve
 from tariffgym.envs.env import TariffEnv, unwrap
@@ -20,7 +22,7 @@ from tariffgym.envs.registration import CUSTOM, MEASURED, MEASURED_IDS, NAMES
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import DataWarning, InputError, require
 from tariffgym.evaluation.players import Play
-from tariffgym.evaluation.registry import find_agent
+from tariffgym.evaluation.registry import BUILT_IN, find_agent
 from tariffgym.evaluation.sites import site_by_site
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import roll_out
@@ -51,11 +53,17 @@ def _actions(env: TariffEnv, episode: Episode, play: Play) -> np.ndarray:
     if play.mode != env._task.mode:
         if env._task.mode != modes.DEVICES:
             raise InputError(
-                "this agent's episodes are device actions, and only a module:function gives levers; "
+                "this agent's episodes are device actions, and only the optimum and a module:function give levers; "
                 "leave out --control meter"
             )
         actions = roll_out(episode.snapshot, play.mode, play.inputs)[1]
     return actions.clip(-1, 1).astype(np.float32)
+
+
+def _optimums_actions(env: TariffEnv, episode: Episode, best: Solution) -> np.ndarray:
+    if env._task.mode == modes.DEVICES:
+        return best.actions.clip(-1, 1)
+    return expert_actions(episode, env._task.mode, best)
 
 
 def _record(env: TariffEnv, seed: int, actions: np.ndarray) -> dict[str, Any]:
@@ -67,6 +75,14 @@ def _record(env: TariffEnv, seed: int, actions: np.ndarray) -> dict[str, Any]:
         observations[t + 1], rewards[t], ended[t], _, _ = env.step(action)
     steps = {"rewards": rewards, "terminations": ended, "truncations": np.zeros_like(ended)}
     return {"seed": seed, "observations": observations, "actions": actions, "infos": {}, **steps}
+
+
+def _reference_returns(env: TariffEnv, rewards: np.ndarray, costs: tuple[float, float]) -> np.ndarray:
+    """The returns at other costs, in the episode that `env` has just played for those rewards.
+
+    Under every reward, a return is a sum that no action changes, less the cost times `reward_scale`.
+    """
+    return rewards.sum() + env.reward_scale * (env._simulator.cost[0] - np.array(costs))
 
 
 def write_dataset(
@@ -99,7 +115,7 @@ def write_dataset(
     assert spec is not None
     if not env.action_names:
         raise InputError(f"{scenario} has no devices, so there are no actions to record; add a battery or a fleet")
-    source = env._task.episodes
+    source, is_optimum = env._task.episodes, found is BUILT_IN["optimum"]
     metadata = {
         "dataset_id": dataset_id,
         "minari_version": minari.__version__,
@@ -125,7 +141,7 @@ def write_dataset(
             draft.mkdir()
             storage = MinariStorage.new(draft / "data", env.observation_space, env.action_space, spec)
             storage.update_metadata(metadata)
-            seeds, actions = source.seeds(split, episodes, seed), {}
+            seeds, actions, reference_costs = source.seeds(split, episodes, seed), {}, {}
             players = site_by_site(partial(find_agent, agent, control), source, split, seeds)
             for done, (number, player) in enumerate(players):
                 progress(done, len(seeds))
@@ -134,12 +150,23 @@ def write_dataset(
                 except GapError as error:
                     warnings.warn(f"the episode with seed {number} is left out: {error}", DataWarning, stacklevel=2)
                     continue
-                actions[number] = _actions(env, episode, player(episode))
+                best = solve_episode(episode, warn=False, breaks_ties=is_optimum)
+                reference_costs[number] = best.uncontrolled, best.cost
+                actions[number] = (
+                    _optimums_actions(env, episode, best) if is_optimum else _actions(env, episode, player(episode))
+                )
+            references = []
             for number in sorted(actions):
-                storage.update_episodes([EpisodeBuffer(**_record(env, number, actions[number]))])
+                record = _record(env, number, actions[number])
+                references.append(_reference_returns(env, record["rewards"], reference_costs[number]))
+                storage.update_episodes([EpisodeBuffer(**record)])
             progress(len(seeds), len(seeds))
             if not storage.total_episodes:
                 raise InputError(f"no {split} episode of {scenario} could be drawn; mend the gaps in its data")
+            least, most = np.mean(references, axis=0).tolist()
+            storage.update_metadata(
+                {"ref_min_score": least, "ref_max_score": most, "num_episodes_average_score": len(references)}
+            )
             namespace = dataset_id.rpartition("/")[0]
             if namespace and namespace not in list_local_namespaces():
                 create_namespace(namespace)

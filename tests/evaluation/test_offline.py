@@ -76,6 +76,26 @@ def test_a_function_is_recorded_on_levers(monkeypatch):
     assert_replays(data)
 
 
+def test_the_optimum_is_recorded_on_levers():
+    assert dataset("site.toml", "--control", "meter", "--rules", "v1", "--id", "levers-v0") == 0
+    data = minari.load_dataset("levers-v0")
+    assert data.storage.metadata["action_names"] == ["s/charge_below", "s/discharge_above"]
+    assert [episode.rewards.sum() for episode in data] == pytest.approx([-22] * 3, abs=0.01)
+    assert_replays(data)
+
+
+# The devices can move 5 kW, so `reward_scale` is 10 / 5.
+@pytest.mark.parametrize(("reward", "scores"), [("cost", (-24, -22)), ("saving", (0, 4)), ("regret", (-4, 0))])
+@pytest.mark.parametrize(("agent", "normalised"), [("uncontrolled", 0), ("optimum", 1)])
+def test_reference_scores_are_in_the_datasets_reward(reward, scores, agent, normalised):
+    assert dataset("site.toml", "--agent", agent, "--reward", reward, "--id", "scored-v0") == 0
+    data = minari.load_dataset("scored-v0")
+    about = data.storage.metadata
+    assert (about["ref_min_score"], about["ref_max_score"]) == pytest.approx(scores, abs=1e-4)
+    assert about["num_episodes_average_score"] == 3
+    assert minari.get_normalized_score(data, data[0].rewards.sum()) == pytest.approx(normalised, abs=1e-4)
+
+
 def test_an_existing_dataset_is_left_as_it_is(store, capsys):
     assert dataset("site.toml", "--id", "mine-v0") == 0
     before = files(store)
@@ -101,7 +121,7 @@ def test_an_interrupted_run_leaves_nothing(store):
         (["site.toml", "--id", "../up-v0"], "not a Minari id"),
         (["site.toml", "--id", "unversioned"], "not a Minari id"),
         (["site.toml", "--agent", "optimun"], "did you mean 'optimum'"),
-        (["site.toml", "--control", "meter"], "leave out --control meter"),
+        (["site.toml", "--agent", "steady", "--control", "meter"], "leave out --control meter"),
         (["site.toml", "--split", "training"], "did you mean 'train'"),
         (["coalition", "--set", "batteries=false", "--set", "chargers=0"], "no devices"),
     ],
