@@ -40,7 +40,7 @@ class LeverSearch:
 
     def __init__(self, episode: Episode) -> None:
         snapshot, frame = episode.snapshot, episode.frame
-        self._width = len(frame.meter_action_names)
+        self._width = len(frame.controls.names)
         self._roots = snapshot.roots
         self._resolution_kw = _RESOLUTION * (float(snapshot.meters["span_kw"][self._roots].sum()) or 1.0)
         self._trials = Simulator([snapshot], copies=len(_GRID) + 1)
@@ -54,8 +54,8 @@ class LeverSearch:
             for place, meter in enumerate(snapshot.of(model)["meter_index"])
         ]
         self._in_group = np.array([[own == group for group in dict.fromkeys(groups)] for own in groups], float)
-        levers = frame.levers
-        self._pairs = [(a, b) for a, b in permutations(range(len(levers)), 2) if levers[a].root == levers[b].root]
+        meters = [name.rpartition("/")[0] for name in frame.controls.names]
+        self._pairs = [(a, b) for a, b in permutations(range(self._width), 2) if meters[a] == meters[b]]
 
     def nearest(self, now: Snapshot, wanted: Simulator) -> np.ndarray:
         """`wanted` has just taken the step that begins at `now`, and has not begun the next."""

@@ -112,17 +112,17 @@ def _write_files(
 
 def _agent_names(agents: str | None, scenario: str | None, grid: dict[str, list[Any]]) -> list[str]:
     from tariffgym.agents.policy import shipped_policy
-    from tariffgym.envs.catalogue import episodes_of
+    from tariffgym.envs.catalogue import episodes_of, preset_named
     from tariffgym.simulation.observations import observer_of
 
     if agents is None and scenario is None:
         return _DEFAULT_AGENTS
     if agents is None:
         first = episodes_of(scenario, **{key: values[0] for key, values in grid.items()})
-        # A shipped policy may fit a measured task's spaces by chance, but it was not made for it.
+        # A shipped policy may fit other spaces by chance, but it was not made for them.
         template = first.any_template("all")
         policy = shipped_policy(template.frame, observer_of(template, by_meter=True))
-        fits = len(first.sites("test")) == 1 and policy is not None
+        fits = policy is not None and policy.about.get("scenario") == preset_named(scenario)[0]
         return _DEFAULT_AGENTS + ["ppo"] * fits
     if not (names := [name.strip() for name in agents.split(",") if name.strip()]):
         raise InputError("--agents is empty; give names such as uncontrolled,rule")
@@ -137,7 +137,7 @@ def bench(
         str | None,
         typer.Option(
             help="Between commas: built-ins, saved policies, module:function, module:Class. "
-            "Default: uncontrolled, steady and rule, and ppo for a preset under v0 or v1."
+            "Default: uncontrolled, steady and rule, and ppo for a preset."
         ),
     ] = None,
     suite: Annotated[str | None, typer.Option(help="measured: every task of that suite, and no scenario.")] = None,

@@ -26,8 +26,8 @@ def dataset(
     seed: Annotated[int, typer.Option(min=0, help="The first episode's seed.")] = 0,
     split: Annotated[str, typer.Option(help="train, test or all.")] = "train",
     settings: SetOption = None,
-    control: Annotated[str, typer.Option(help="What a module:function acts on: devices or meter.")] = "devices",
-    reward: Annotated[str, typer.Option(help="cost or saving.")] = "cost",
+    control: Annotated[str, typer.Option(help="What the optimum or a module:function acts on: devices or meter.")] = "devices",
+    reward: Annotated[str, typer.Option(help="cost, saving or regret.")] = "cost",
     rules: RulesOption = None,
     plugins: ImportOption = None,
 ) -> None:

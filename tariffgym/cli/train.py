@@ -9,7 +9,6 @@ from tariffgym.cli.common import (
     ImportOption,
     JsonOption,
     RulesOption,
-    ScenarioArgument,
     SetOption,
     note,
     parse_settings,
@@ -17,11 +16,15 @@ from tariffgym.cli.common import (
     progress_bar,
     with_rules,
 )
-from tariffgym.errors import require
+from tariffgym.errors import InputError, require
+from tariffgym.params import check_choice
 
 
 def train(
-    scenario: ScenarioArgument,
+    scenario: Annotated[
+        str | None, typer.Argument(help="A preset such as campus, a task such as peak-shaving, or a scenario file.")
+    ] = None,
+    suite: Annotated[str | None, typer.Option(help="measured: one policy for every task of that suite.")] = None,
     algo: Annotated[str, typer.Option(help="ppo, sac or td3.")] = "ppo",
     out: Annotated[Path | None, typer.Option(help="The run's folder. Default: runs/SCENARIO-ALGO.")] = None,
     steps: Annotated[int | None, typer.Option(min=1, help="Decisions to learn from. Default: the algorithm's.")] = None,
@@ -40,16 +43,29 @@ def train(
     require("tensorboard", "rl")
     from tariffgym.agents.policy import POLICY_FILE
     from tariffgym.envs.catalogue import episodes_of
-    from tariffgym.evaluation.fingerprints import training_fingerprint
+    from tariffgym.envs.measured.tasks import TASKS
+    from tariffgym.evaluation.benchmarking import SUITE
+    from tariffgym.evaluation.fingerprints import digest, training_fingerprint
+    from tariffgym.evaluation.suite import check_data
     from tariffgym.training.rl import training
 
-    out = out or Path("runs", f"{Path(scenario).stem}-{algo}")
+    if (scenario is None) == (suite is None):
+        raise InputError("give either a scenario, as in `tariffgym train campus`, or --suite measured")
+    if suite is not None:
+        check_choice("suite", suite, (SUITE,))
+        check_data()
+    name = scenario or SUITE
+    out = out or Path("runs", f"{Path(name).stem}-{algo}")
     changed = parse_settings(with_rules(settings, rules))
     if resume and (begun_under := training.version_of_run(out)):
         changed.setdefault("rules", begun_under)
-    episodes = episodes_of(scenario, **changed)
-    content = training_fingerprint(episodes)
-    setup = training.Setup(Path(scenario).name, content, algo, control, seed, episodes.scenario.rules.version)
+    episodes = [episodes_of(each, **changed) for each in (TASKS if suite else [name])]
+    first = episodes[0].scenario
+    if suite and not (control == "meter" and first.rules.steers):
+        raise InputError("the suite's tasks have the same spaces only under the rules v2, with --control meter")
+    contents = [training_fingerprint(each) for each in episodes]
+    content = digest(contents) if suite else contents[0]
+    setup = training.Setup(Path(name).name, content, algo, control, seed, first.rules.version)
     try:
         with progress_bar("training") as progress:
             run = training.train(
@@ -61,8 +77,10 @@ def train(
     if as_json:
         facts = {key: run[key] for key in ("steps", "seconds", "saving", "best_at")}
         return print_json({"format": 1, "rules": setup.version, "policy": str(out / POLICY_FILE)} | facts)
-    saving = f"{run['saving']:,.2f} {episodes.scenario.currency}".strip()
+    saving = f"{run['saving']:,.2f} {first.currency}".strip() + " an episode against uncontrolled"
+    if first.rules.guides_learners:
+        saving = f"about {run['saving']:.0%} of what can be saved"
     print(f"wrote {out / POLICY_FILE}: after {run['best_at']:,} of {run['steps']:,} steps, in {run['seconds']:.0f} s")
-    print(f"on validation episodes it saves {saving} an episode against uncontrolled")
+    print(f"on validation episodes it saves {saving}")
     changes = "".join(f" --set {setting}" for setting in with_rules(settings, changed.get("rules")))
-    print(f"score it with: tariffgym bench {scenario}{changes} --agents uncontrolled,steady,rule,{out}")
+    print(f"score it with: tariffgym bench {scenario or '--suite measured'}{changes} --agents uncontrolled,steady,rule,{out}")

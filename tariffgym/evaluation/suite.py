@@ -31,7 +31,7 @@ def _for_task(agent: Any, task: str) -> Any:
     return agent.replace("{task}", task.replace("-", "_") if ":" in agent else task)
 
 
-def _check_data() -> None:
+def check_data() -> None:
     """One message for all the sources that are missing."""
     lacking = []
     for source in SOURCES:
@@ -84,7 +84,7 @@ def run_suite(
     """Its results are what `tariffgym bench --suite measured --json` prints; docs/suite.md describes them."""
     check_choice("rules of the suite", rules, SUITE_VERSIONS)
     version = SUITE_VERSIONS[rules]
-    _check_data()
+    check_data()
     grid = Grid(_blocks(agents, quick, wrap, rules), runner)
     foresight = grid.sees_future
     summary = summaries(grid.entries, agents, foresight, sweep=True)

@@ -59,7 +59,7 @@ def test_the_saved_arrays_act_as_the_model_does(tmp_path, algo, control):
     env = gym.make("tariffgym/Home-v0", control=control, episode="day", step="1h", end="2018-01-05")
     run = _Run(env.unwrapped._task.episodes, tmp_path, Setup("home", "", algo, control), None)
     untaught = run.model.predict(np.zeros(env.observation_space.shape), deterministic=True)[0]
-    imitate(run.model, run.task, run.env.scales.observation, 2)
+    imitate(run.model, run.tasks, run.scales.observation, 2)
     assert not np.allclose(untaught, run.model.predict(np.zeros(env.observation_space.shape), deterministic=True)[0])
     run.learn(160, 60, lambda *given: None)
     run.record["saving"] = None
@@ -67,7 +67,7 @@ def test_the_saved_arrays_act_as_the_model_does(tmp_path, algo, control):
     run.validate()
     seen = env.reset(seed=0)[0]
     assert tg.load_policy(tmp_path)(seen) == pytest.approx(
-        run.model.predict(run.env.scales.observation(seen), deterministic=True)[0], abs=1e-5
+        run.model.predict(run.scales.observation(seen), deterministic=True)[0], abs=1e-5
     )
     assert list((tmp_path / "tensorboard").glob("events.*"))
 

@@ -1,12 +1,13 @@
 """Pre-training: regress a policy's actions on the optimum's, over training episodes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 
 from tariffgym.baselines.optimum import solve_episode
+from tariffgym.baselines.teacher import expert_actions
 from tariffgym.core.state.levers import GRID_LEVELS
 from tariffgym.episodes.episode import Episode
 from tariffgym.training.learnable.start import own_actions
@@ -17,10 +18,12 @@ _UPDATES, _BATCH = 1500, 256
 
 
 def _optimal_inputs(task: TrainingTask, episode: Episode) -> np.ndarray:
-    """The optimum's actions; under meter control, the levers that ask for the optimum's grid power."""
+    """The optimum's actions; under meter control, the levers that come nearest, or ask for its grid power."""
     best = solve_episode(episode, warn=False)
     if task.control == "devices":
         return best.actions.astype(float)
+    if task.steers:
+        return expert_actions(episode, task.mode, best).astype(float)
     template = episode.template
     inputs = np.tile(task.first_action, (episode.steps, 1))
     for place, each in enumerate(template.levers):
@@ -33,9 +36,12 @@ def _optimal_inputs(task: TrainingTask, episode: Episode) -> np.ndarray:
     return inputs
 
 
-def imitate(model: Any, task: TrainingTask, scale: Callable[[np.ndarray], np.ndarray], episodes: int) -> None:
+def imitate(
+    model: Any, tasks: Sequence[TrainingTask], scale: Callable[[np.ndarray], np.ndarray], episodes: int
+) -> None:
     rng, seen, wanted = np.random.default_rng(model.seed), [], []
-    for _ in range(episodes):
+    for number in range(episodes):
+        task = tasks[number % len(tasks)]
         episode = task.draw(None, rng)
         inputs, simulator = _optimal_inputs(task, episode)[None], task.simulator([episode])
         ended = simulator.run(task.mode, inputs, 0, skip_idle=True)

@@ -1,0 +1,42 @@
+"""Stable-Baselines3's PPO with no setting changed."""
+
+import argparse
+import copy
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+import torch
+from stable_baselines3 import PPO
+
+import tariffgym as tg
+
+CHECKPOINTS = 4
+
+
+def learn(scenario: str, steps: int, seed: int) -> Iterator[tuple[int, Any]]:
+    """Yields the steps so far and the policy, before training and at each checkpoint."""
+    env = gym.make("tariffgym/Custom-v2", scenario=scenario, split="train", control="meter", reward="regret")
+    model = PPO("MlpPolicy", env, seed=seed)
+    yield 0, copy.deepcopy(model.policy)
+    for checkpoint in range(1, CHECKPOINTS + 1):
+        model.learn(steps * checkpoint // CHECKPOINTS - model.num_timesteps, reset_num_timesteps=False)
+        yield model.num_timesteps, copy.deepcopy(model.policy)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenario", nargs="?", default="campus", help="a preset, a task of the suite, or a file")
+    parser.add_argument("--steps", type=int, default=200_000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--episodes", type=int, default=12, help="how many test episodes are scored")
+    given = parser.parse_args()
+    test = gym.make("tariffgym/Custom-v2", scenario=given.scenario, control="meter", split="test")
+    untrained, *_, trained = (policy for _, policy in learn(given.scenario, given.steps, given.seed))
+    print(f"untrained: {tg.evaluate(test, untrained, given.episodes).score:z.2f}")
+    print(f"trained:   {tg.evaluate(test, trained, given.episodes).score:z.2f}")
+
+
+if __name__ == "__main__":
+    torch.set_num_threads(1)  # Networks this small gain nothing from more.
+    main()
