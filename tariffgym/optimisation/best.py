@@ -1,10 +1,12 @@
 """The cheapest schedule from a snapshot on, by the method that suits it."""
 
+import time
+
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.optimisation import decomposition
 from tariffgym.optimisation.certificate import Schedule
 from tariffgym.optimisation.formulation import formulate
-from tariffgym.optimisation.plain import solve_horizon
+from tariffgym.optimisation.plain import seconds_left, solve_horizon
 from tariffgym.optimisation.solvers import with_cvxpy
 
 
@@ -16,13 +18,19 @@ def best_plan(
     *,
     breaks_ties: bool = False,
 ) -> tuple[Schedule, str]:
-    """From a started snapshot to its end. Also returns the method that was used."""
+    """From a started snapshot to its end. Also returns the method that was used.
+
+    `seconds` is for all the methods that are tried together.
+    """
+    began = time.monotonic()
     if method == "reference":
         return solve_horizon(formulate(snapshot), gap, seconds, with_cvxpy, breaks_ties=breaks_ties), method
     if decomposition.applies(snapshot) and (
         plan := decomposition.solve_fleet(snapshot, seconds, breaks_ties=breaks_ties)
     ):
         return plan, "decomposition"
+    if seconds is not None:
+        seconds = seconds_left(seconds, began)
     return solve_horizon(formulate(snapshot), gap, seconds, breaks_ties=breaks_ties), "plain"
 
 

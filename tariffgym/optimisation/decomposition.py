@@ -95,6 +95,7 @@ class _Master:
     def sensible(self, binaries: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray | None:
         """The cheapest mix of least effort, with the binaries in those ranges. Steady charging joins the columns."""
         highs = self.highs
+        highs.setOptionValue("time_limit", np.inf)
         self._add_actions(roll_out(self.snapshot, modes.STEADY)[1])
         highs.changeColsBounds(len(binaries), binaries, low, high)
         run(highs)
@@ -124,6 +125,8 @@ class _Master:
         bound, centre, centre_rest, smoothing = -np.inf, 0.0, 0.0, 0.0
         unit = self.matrix.money_unit
         for _ in range(_MOST_ROUNDS):
+            # HiGHS holds its limit against the time of all its runs so far.
+            highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.monotonic(), 0.0))
             run(highs)
             if not is_optimal(highs) or time.monotonic() > deadline:
                 return None
@@ -174,7 +177,8 @@ def solve_fleet(snapshot: Snapshot, seconds: float | None = None, *, breaks_ties
 
     The few binaries that a tariff brings are settled by branching on the master.
     """
-    master, deadline = _Master(snapshot), time.monotonic() + (np.inf if seconds is None else seconds)
+    deadline = time.monotonic() + (np.inf if seconds is None else seconds)
+    master = _Master(snapshot)
     binaries = np.flatnonzero(master.matrix.integer).astype(np.int32)
     if len(binaries) > _MOST_BINARIES:
         return None

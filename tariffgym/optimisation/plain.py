@@ -13,7 +13,7 @@ from tariffgym.optimisation.certificate import LOOSE_BOUND, TIME_LIMIT, Schedule
 from tariffgym.optimisation.diving import with_diving
 from tariffgym.optimisation.in_good_time import OVERRULED, hastened, is_overruled
 from tariffgym.optimisation.meters import sells_dearer
-from tariffgym.optimisation.solvers import Answer
+from tariffgym.optimisation.solvers import Answer, with_highs, with_whole_numbers_held
 from tariffgym.optimisation.ties import least_effort
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import replay, roll_out
@@ -21,10 +21,16 @@ from tariffgym.simulation.simulator import replay, roll_out
 # (gap, seconds) for a MILP. Scheduling appliances and switches has a long tail; a tariff's few binaries do not.
 _SCHEDULING = (1e-3, 60.0)
 _TARIFF = (1e-7, 300.0)
+_LAST_SECONDS = 1.0
+"""What a solver still gets when the time is up, so that there is a schedule to give."""
 _ROUNDS_PAIR_BY_PAIR = 2
 _FEW_BINARIES = 4
 _WIDE_PRICES = 1e6
 """A cost this many times the ordinary one makes an error in the last digits of a power count."""
+
+
+def seconds_left(limit: float, began: float) -> float:
+    return max(limit - (time.monotonic() - began), min(limit, _LAST_SECONDS))
 
 
 def replayed_cost(snapshot: Snapshot, actions: np.ndarray) -> float:
@@ -50,6 +56,20 @@ def _unmanaged_cost(snapshot: Snapshot, actions: np.ndarray, cost: float) -> flo
     if not snapshot.head["enforces_limits"]:
         return cost
     return min(cost, replayed_cost(snapshot.with_head(enforces_limits=False), actions))
+
+
+def _without_overlaps(horizon: Horizon, matrix: Matrix, x: np.ndarray, seconds: float) -> np.ndarray:
+    """A solution like `x` that does not cheat: of each pair that overlaps, the smaller is shut and the rest adapts."""
+    deadline = time.monotonic() + seconds
+    matrix = with_whole_numbers_held(matrix, x)
+    while len(smaller := horizon.program.overlapping(x)) and (left := deadline - time.monotonic()) > 0:
+        high = matrix.high.copy()
+        high[smaller] = 0.0
+        matrix = replace(matrix, high=high)
+        if (mended := with_highs(matrix, 0.0, left).x) is None:
+            break
+        x = mended
+    return x
 
 
 def _trouble(matrix: Matrix, what: str) -> str:
@@ -96,6 +116,7 @@ def solve_horizon(
     gap = usual_gap if gap is None else gap
     best = uncontrolled(horizon.snapshot)
     rounds = 0
+    stated_integers = horizon.program.integers
     trial = True
     chosen = None
     while True:
@@ -105,7 +126,7 @@ def solve_horizon(
         if trial:
             matrix = replace(matrix, integer=np.zeros_like(matrix.integer))
         limit = seconds if seconds is not None else milp_seconds if matrix.integer.any() else np.inf
-        answer = solver(matrix, gap, max(limit - (time.monotonic() - began), min(limit, 1.0)))
+        answer = solver(matrix, gap, seconds_left(limit, began))
         best = best._replace(bound=max(best.bound, answer.bound))
         if answer.x is None:
             break
@@ -118,6 +139,8 @@ def solve_horizon(
         if _unmanaged_cost(horizon.snapshot, candidate, real) <= answer.objective + best.rounding:
             break
         if not answer.finished:
+            mended = _without_overlaps(horizon, matrix, answer.x, seconds_left(limit, began))
+            best = if_as_cheap(best, horizon.snapshot, horizon.actions(mended).astype(np.float32))
             break
         if trial:
             trial = False
@@ -125,6 +148,9 @@ def solve_horizon(
         if not horizon.program.enforce_broken(answer.x, whole_groups=rounds >= _ROUNDS_PAIR_BY_PAIR):
             break
         rounds += 1
+        if horizon.program.integers - stated_integers > _FEW_BINARIES:
+            # Choosing the steps in which to charge is scheduling too, with the same long tail.
+            milp_seconds = min(milp_seconds, time.monotonic() - began + _SCHEDULING[1])
     if answer.x is not None and not best.is_within(gap) and is_overruled(horizon, candidate):
         horizon.relaxations.append(OVERRULED)
         for hasty in hastened(horizon, matrix):

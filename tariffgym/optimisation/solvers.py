@@ -44,6 +44,12 @@ def solver_costs(matrix: Matrix, relaxed: bool = False) -> np.ndarray:
     return costs
 
 
+def with_whole_numbers_held(matrix: Matrix, x: np.ndarray) -> Matrix:
+    """The linear program that is left when the whole numbers keep their values in `x`."""
+    low, high = (np.where(matrix.integer, x, side) for side in (matrix.low, matrix.high))
+    return replace(matrix, low=low, high=high, integer=np.zeros_like(matrix.integer), has_counts=False)
+
+
 def _options(matrix: Matrix, gap: float, seconds: float) -> dict[str, Any]:
     options: dict[str, Any] = {"mip_rel_gap": gap, "mip_abs_gap": 1e-6, "time_limit": float(seconds)}
     if len(matrix.cost) > _INTERIOR_POINT_COLUMNS:

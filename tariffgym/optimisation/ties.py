@@ -12,7 +12,7 @@ from scipy import sparse
 
 from tariffgym.core.linear.horizon import Horizon
 from tariffgym.core.linear.program import Matrix
-from tariffgym.optimisation.solvers import Answer, with_highs
+from tariffgym.optimisation.solvers import Answer, with_highs, with_whole_numbers_held
 
 CHANGE_WEIGHT = 0.1
 """The effort of changing a unit's power by 1 kW, in kW for a step. From 0.5 on, it would pay to fill a dip."""
@@ -24,8 +24,7 @@ def _cheapest_only(matrix: Matrix, answer: Answer) -> Matrix | None:
     """The program whose solutions cost the same as the answer: whatever has a dual value stays where it is."""
     assert answer.x is not None
     if answer.duals is None:
-        low, high = (np.where(matrix.integer, answer.x, side) for side in (matrix.low, matrix.high))
-        matrix = replace(matrix, low=low, high=high, integer=np.zeros_like(matrix.integer), has_counts=False)
+        matrix = with_whole_numbers_held(matrix, answer.x)
         answer = with_highs(matrix, 0.0, np.inf)
     if answer.x is None or answer.duals is None:
         return None

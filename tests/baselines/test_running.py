@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import highspy
@@ -16,8 +17,10 @@ from scipy import sparse
 
 import tariffgym as tg
 from tariffgym.core.linear.program import Program
+from tariffgym.optimisation import decomposition
+from tariffgym.optimisation.plain import solve_horizon
 from tariffgym.optimisation.solvers import with_cvxpy, with_highs
-from tests.scenarios import make, plain
+from tests.scenarios import DATES, make, plain, play, random_fields
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, and signals itself")
 CHARGES = [{"kind": "energy", "price": 0.1}, {"kind": "energy", "price": 0.2, "hours": "06:00-24:00"}]
@@ -106,3 +109,42 @@ def test_bench_runs_with_nowhere_to_write(tmp_path):
     assert done.stderr.count("results are not cached") == 1
     # 24 kWh at 0.1 and 18 at 0.2 more, of which the battery avoids 4.
     assert "6.00" in done.stdout and "5.20" in done.stdout
+
+
+def cycling_fleet():
+    """Its cars are paid more for a kWh than it costs, so losses earn, and every step needs a binary."""
+    fields = random_fields(75, DATES[3], "30min", ["fleet"], ["fixed"], "one site")
+    fields["sites"]["a"]["fleet"]["self_discharge_per_hour"] = 0.0
+    env = make(fields)
+    env.reset(seed=0)
+    return env
+
+
+def test_binaries_on_demand_get_the_time_limit_of_scheduling(monkeypatch):
+    monkeypatch.setattr("tariffgym.optimisation.plain._SCHEDULING", (1e-3, 1.0))
+    monkeypatch.setattr("tariffgym.optimisation.plain._TARIFF", (1e-7, 30.0))
+    env = cycling_fleet()
+    with pytest.warns(UserWarning, match="time limit"):
+        tg.solve(env, time_limit=0.1)  # This compiles.
+        began = time.monotonic()
+        best = tg.solve(env)
+    assert time.monotonic() - began < 10
+    # The solver's last schedule still charges and discharges at once. As it stands, it loses half of the saving.
+    assert best.status == "time limit" and best.gap_of_saving < 0.4
+    assert -play(env, best.actions)[0].sum() == pytest.approx(best.cost)
+
+
+def test_the_decomposition_and_the_plain_program_share_one_time_limit(monkeypatch):
+    limits = []
+
+    def noting(horizon, gap, seconds, **options):
+        limits.append(seconds)
+        return solve_horizon(horizon, gap, seconds, **options)
+
+    monkeypatch.setattr(decomposition, "applies", lambda snapshot: True)
+    monkeypatch.setattr(decomposition, "solve_fleet", lambda *args, **options: time.sleep(0.5))
+    monkeypatch.setattr("tariffgym.optimisation.best.solve_horizon", noting)
+    env = make(plain(CHARGES, load=1, battery={"capacity_kwh": 4, "charge_kw": 2}))
+    env.reset(seed=0)
+    assert tg.solve(env, time_limit=20).method == "plain"
+    assert limits[0] <= 20 - 0.5
