@@ -11,7 +11,7 @@ from tariffgym.core.linear.program import Matrix
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.optimisation.certificate import LOOSE_BOUND, TIME_LIMIT, Schedule, rounding
 from tariffgym.optimisation.diving import with_diving
-from tariffgym.optimisation.in_good_time import OVERRULED, hastened, is_overruled
+from tariffgym.optimisation.in_good_time import OVERRULED, alternatives, is_overruled
 from tariffgym.optimisation.meters import sells_dearer
 from tariffgym.optimisation.solvers import Answer, with_highs, with_whole_numbers_held
 from tariffgym.optimisation.ties import least_effort
@@ -153,11 +153,15 @@ def solve_horizon(
             milp_seconds = min(milp_seconds, time.monotonic() - began + _SCHEDULING[1])
     if answer.x is not None and not best.is_within(gap) and is_overruled(horizon, candidate):
         horizon.relaxations.append(OVERRULED)
-        for hasty in hastened(horizon, matrix):
-            if best.is_within(gap) or (left := limit - (time.monotonic() - began)) <= 0:
+
+        def in_time(changed: Matrix) -> np.ndarray | None:
+            left = limit - (time.monotonic() - began)
+            return solver(changed, max(gap, _SCHEDULING[0]), left).x if left > 0 else None
+
+        for other in alternatives(horizon, matrix, answer.x, in_time):
+            best = if_as_cheap(best, horizon.snapshot, horizon.actions(other).astype(np.float32))
+            if best.is_within(gap):
                 break
-            if (x := solver(hasty, max(gap, _SCHEDULING[0]), left).x) is not None:
-                best = if_as_cheap(best, horizon.snapshot, horizon.actions(x).astype(np.float32))
     best = _judged(best, gap, horizon, matrix, answer)
     if breaks_ties and chosen and (x := least_effort(horizon, *chosen)) is not None:
         return if_as_cheap(best, horizon.snapshot, horizon.actions(x).astype(np.float32))

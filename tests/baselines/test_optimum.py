@@ -74,6 +74,21 @@ def test_tiers_that_differ_by_period_give_a_valid_bound_with_a_gap():
     assert min(replay(state, best.actions + rng.normal(0, 0.3, (24, 1))).cost[0] for _ in range(300)) >= best.bound
 
 
+def test_a_car_that_may_not_wait_is_charged_in_the_cheapest_hour_before():
+    # In the second hour, the member's load leaves 2 kW, and it expects that to last. So of the car's 8 kWh, only 4 may
+    # wait for the last two hours at 0.1. The other 4 are cheapest in the first hour, at 0.2. The load costs 8 * 0.5.
+    times = {"arrival": [pd.Timestamp("2021-06-07 00:00Z")], "departure": [pd.Timestamp("2021-06-07 04:00Z")]}
+    stay = pd.DataFrame(times | {"capacity_kwh": 40, "soc_arrival": 0.3, "soc_required": 0.5})
+    fleet = {"chargers": 1, "charger_kw": 10, "discharge_kw": 0, "efficiency": 1.0, "sessions": stay}
+    site = {"load": hourly([0, 8] + [0] * 22), "fleet": fleet, "connection": {"import_kw": 10}}
+    fields = plain([{"kind": "energy", "price": hourly([0.2, 0.5] + [0.1] * 22)}])
+    fields |= {"rules": "v2", "sites": {"s": site}, "pools": {"top": {"members": ["s"], "tariff": "t"}}}
+    with pytest.warns(UserWarning, match="load management"):
+        env, best = solved(fields)
+    assert (best.cost, best.bound) == pytest.approx((4 + 4 * 0.2 + 4 * 0.1, 4 + 8 * 0.1))
+    assert -play(env, best.actions)[0].sum() == pytest.approx(best.cost)
+
+
 def test_a_time_limit_gives_a_schedule_a_bound_and_a_warning():
     env = gym.make("tariffgym/Home-v0", **{"sites.home.water_heater.on_off": True})
     env.reset(seed=0)
