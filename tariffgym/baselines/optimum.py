@@ -112,7 +112,8 @@ def solve(
         gap: How far the cost may lie above the bound, as a share of the saving at stake (uncontrolled − bound). By
             default it is 0.001 with appliances, on/off devices or exports that pay more than imports cost, and 1e-7
             otherwise.
-        time_limit: In seconds. By default it is 60 in the first case and 300 for other MILPs, and an LP has none.
+        time_limit: In seconds. By default it is 60 in the first case and where losses pay, 300 for other MILPs, and
+            none for an LP.
         from_now: Solve the remaining steps, from the state that `env` is in. The actions, the costs and the bound are
             then those of the rest, and leave out what has been paid. The environment does not change.
 

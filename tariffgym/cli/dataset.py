@@ -26,7 +26,9 @@ def dataset(
     seed: Annotated[int, typer.Option(min=0, help="The first episode's seed.")] = 0,
     split: Annotated[str, typer.Option(help="train, test or all.")] = "train",
     settings: SetOption = None,
-    control: Annotated[str, typer.Option(help="What the optimum or a module:function acts on: devices or meter.")] = "devices",
+    control: Annotated[
+        str, typer.Option(help="What the optimum or a module:function acts on: devices or meter.")
+    ] = "devices",
     reward: Annotated[str, typer.Option(help="cost, saving or regret.")] = "cost",
     rules: RulesOption = None,
     plugins: ImportOption = None,

@@ -83,4 +83,5 @@ def train(
     print(f"wrote {out / POLICY_FILE}: after {run['best_at']:,} of {run['steps']:,} steps, in {run['seconds']:.0f} s")
     print(f"on validation episodes it saves {saving}")
     changes = "".join(f" --set {setting}" for setting in with_rules(settings, changed.get("rules")))
-    print(f"score it with: tariffgym bench {scenario or '--suite measured'}{changes} --agents uncontrolled,steady,rule,{out}")
+    scored = scenario or f"--suite {suite}"
+    print(f"score it with: tariffgym bench {scored}{changes} --agents uncontrolled,steady,rule,{out}")

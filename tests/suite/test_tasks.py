@@ -137,3 +137,13 @@ def test_a_moved_series_keeps_its_clock_times():
     assert result.index[0] == pd.Timestamp("2015-12-31", tz="America/Los_Angeles")
     wrong = result[result != result.index.hour]
     assert wrong.to_dict() == {pd.Timestamp("2016-03-27 02:00", tz="America/Los_Angeles"): 1.0}
+
+
+def test_under_v2_all_tasks_have_the_same_spaces_and_entries():
+    found = set()
+    for task in TASKS:
+        for split in ("train", "unseen"):
+            env = gym.make("tariffgym/Measured-v2", task=task, split=split, control="meter").unwrapped
+            assert env.reset(seed=0)[0] in env.observation_space
+            found.add(tuple(name.rpartition("/")[2] for name in (*env.observation_names, *env.action_names)))
+    assert len(found) == 1

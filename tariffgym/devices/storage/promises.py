@@ -35,7 +35,8 @@ def _shares(store: StoreState, now: Now) -> bool:
 def _expected_room_kw(now: Now, step: int) -> float:
     """What the limit will leave to the cars in a step, from what is known now.
 
-    A top meter expects its outlook, raised by as much as that is too low now. Others expect their present load.
+    A top meter expects its outlook, raised by as much as that is too low now, which halves every hour. Others expect
+    their present load.
     """
     meter = now.meter
     is_known = meter.knows_limits and meter.import_limits != ZERO
@@ -43,7 +44,7 @@ def _expected_room_kw(now: Now, step: int) -> float:
     if meter.parent < 0 and step == now.t:
         return limit_kw - now.value(meter.net)
     if meter.parent < 0:
-        surprise_kw = max(now.value(meter.net) - now.value(meter.outlook), 0.0)
+        surprise_kw = max(now.value(meter.net) - now.value(meter.outlook), 0.0) * 0.5 ** ((step - now.t) * now.dt)
         return limit_kw - now.value_at(meter.outlook, now.t + (step - now.t) % now.per_day) - surprise_kw
     for index, member in enumerate(now.meters):
         if _is_behind(now, index):
