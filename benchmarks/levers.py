@@ -30,7 +30,7 @@ def row(name: str, count: int) -> list[str]:
             "zero": np.zeros(shape),
             "normal": rng.normal(0, 0.3, shape),
             "uniform": rng.uniform(-1, 1, shape),
-            "expert": expert_actions(episode, modes.LEVERS, best),
+            "expert": expert_actions(episode, modes.LEVERS),
         } | {constant: np.array([constant]) for constant in itertools.product(POSITIONS, repeat=shape[1])}
         for play, actions in plays.items():
             cost = roll_out(episode.snapshot, modes.LEVERS, actions)[0].cost[0]

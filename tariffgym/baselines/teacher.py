@@ -7,13 +7,15 @@ import gymnasium as gym
 import numpy as np
 
 from tariffgym.baselines.nearest import LeverSearch
-from tariffgym.baselines.optimum import Solution, solve_episode
+from tariffgym.baselines.optimum import solve_episode
+from tariffgym.core.state.records import copied
 from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.envs.env import TariffEnv, unwrap
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import Simulator, started
+from tariffgym.tariffs.capacity_steps import CapacitySteps
 
 _ON_PLAN = 1e-3
 """A top meter draws the plan's power if it comes within this share of what its devices can move."""
@@ -23,6 +25,15 @@ def _state(snapshot: Snapshot) -> tuple[int | bytes, ...]:
     """What tells two moments of one episode apart. The money that has been paid does not."""
     arrays = snapshot.meters, *snapshot.devices.values(), *snapshot.charges.values()
     return snapshot.t, *(array.tobytes() for array in arrays)
+
+
+def _off_the_edges(now: Snapshot) -> Snapshot:
+    """With capacity steps a little lower. An optimum sits on an edge, which levers that miss it by a hair would pass."""
+    months = copied(now.of(CapacitySteps))
+    tops_kw, reached_kw = months["tops_kw"], months["peak_kw"][:, None]
+    lowered_kw = tops_kw - 2 * _ON_PLAN * now.roots_of(months)["span_kw"][:, None]
+    months["tops_kw"] = np.maximum(lowered_kw, np.minimum(tops_kw, reached_kw))
+    return now.with_records(CapacitySteps, months)
 
 
 class Teacher:
@@ -43,17 +54,14 @@ class Teacher:
         self._advice: dict[tuple[int | bytes, ...], np.ndarray] = {}
         """The last one, by the state in which it was given."""
 
-    def adopt(self, solution: Solution, now: Snapshot) -> None:
-        """Go by a solution of the steps from `now` on."""
-        self._planned.load(0, now)
-        self._plan, self._plan_holds_at = solution.actions, _state(now)
-
     def advise(self, now: Snapshot) -> np.ndarray:
         """The action for a step that has begun."""
         state = _state(now)
         if state not in self._advice:
             if state != self._plan_holds_at:
-                self.adopt(solve_episode(self.episode, warn=False, start=now), now)
+                start = _off_the_edges(now) if self._search else now
+                self._plan = solve_episode(self.episode, warn=False, start=start).actions
+                self._planned.load(0, now)
             # If this step is interrupted, the plan is left half advanced.
             self._plan_holds_at = None
             action = self._next_action(now)
@@ -78,11 +86,9 @@ class Teacher:
         return bool((miss_kw <= _ON_PLAN * now.meters["span_kw"])[now.roots].all())
 
 
-def expert_actions(episode: Episode, mode: int, solution: Solution | None = None) -> np.ndarray:
-    """A row for each step of an episode that always follows the advice. Give its `solution`, if that is known."""
+def expert_actions(episode: Episode, mode: int) -> np.ndarray:
+    """A row for each step of an episode that always follows the advice."""
     teacher, now = Teacher(episode, mode), started(episode.snapshot)
-    if solution is not None:
-        teacher.adopt(solution, now)
     actions = []
     for _ in range(episode.steps):
         actions.append(teacher.advise(now))

@@ -63,7 +63,7 @@ def _actions(env: TariffEnv, episode: Episode, play: Play) -> np.ndarray:
 def _optimums_actions(env: TariffEnv, episode: Episode, best: Solution) -> np.ndarray:
     if env._task.mode == modes.DEVICES:
         return best.actions.clip(-1, 1)
-    return expert_actions(episode, env._task.mode, best)
+    return expert_actions(episode, env._task.mode)
 
 
 def _record(env: TariffEnv, seed: int, actions: np.ndarray) -> dict[str, Any]:

@@ -67,7 +67,7 @@ CHANGES = {
     "demand price": ("tariffs.t.charges.2.price", 2),
     "contract": ("tariffs.t.charges.2.contract_kw", 12),
     "second demand price": ("tariffs.t.charges.3.price", 1),
-    "window's start": ("tariffs.t.charges.3.hours", ["08:00-19:00"]),
+    "window's start": ("tariffs.t.charges.3.hours", ["00:00-19:00"]),
     "window's end": ("tariffs.t.charges.3.hours", ["16:00-17:00"]),
     "next tier's price": ("tariffs.t.charges.4.price", [0.01, 0.5]),
     "tier's edge": ("tariffs.t.charges.4.up_to_kwh", [3000]),

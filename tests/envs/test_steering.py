@@ -64,7 +64,7 @@ def test_cars_go_from_their_habit_by_a_steady_power_to_waiting(position, kw):
 
 def test_shaving_holds_the_lowest_level_that_the_battery_can():
     # Its 10 kWh are spread over a day of 8 kW.
-    grid_kw = powers(plain(DEMAND, load=8, battery=BATTERY), [[0, 0, 0.55]] * 24, "s/grid_kw")
+    grid_kw = powers(plain(DEMAND, load=8, battery=BATTERY), [[0, 0, 0.575]] * 24, "s/grid_kw")
     assert grid_kw == pytest.approx([8 - 10 / 24] * 24)
 
 

@@ -86,6 +86,8 @@ class MeterState(Record):
     unbilled_kwh: float = 0.0  # the net energy of the netting interval so far
     paid_kw: float = np.inf  # the level up to which power adds nothing to a peak charge
     planned_kw: float = 0.0  # the power that MPC wants held
+    shaving: float = 0.0  # from 0 to 1: the mean of the lever `shave` over the last hours, beyond its dead band
+    shaving_hours: float = 0.0  # how many hours that mean is of
     energy_due: float = 0.0  # the charges so far in the energy account, before tax
     bill_due: float = 0.0  # all the charges so far, before tax
     untaxed_due: float = 0.0  # the part of those on which no tax is due

@@ -20,6 +20,7 @@ OF_ALL = (
     *(f"cars_need_in_{hours:g}h" for hours in _DEADLINE_HOURS[:-1]),
     "cars_need_later",
     *(f"{what}_over_holdable" for what in ("paid_level", "usual_peak", "load", "highest_load")),
+    "shaving",
 )
 """The names of what `describe` and `describe_all` return."""
 
@@ -121,4 +122,4 @@ def _over_holdable(stores: Any, now: Now) -> tuple[float, float, float, float]:
 
 
 def describe_all(stores: Any, now: Now) -> tuple[float, ...]:
-    return _of_batteries(stores, now) + _of_cars(stores, now) + _over_holdable(stores, now)
+    return _of_batteries(stores, now) + _of_cars(stores, now) + _over_holdable(stores, now) + (2 * now.root.shaving - 1,)

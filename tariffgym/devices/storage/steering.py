@@ -6,6 +6,7 @@ import numpy as np
 
 from tariffgym.core.state.levers import DEAD_BAND, PLATEAU_TO, along
 from tariffgym.core.state.now import Now, clip
+from tariffgym.core.state.snapshot import ZERO
 from tariffgym.devices.storage.holding import Window, highest_load_kw, holdable_kw, needed_now_kw, window_ahead
 from tariffgym.devices.storage.moves import (
     ALL,
@@ -23,8 +24,9 @@ from tariffgym.devices.storage.moves import (
 )
 from tariffgym.devices.storage.physics import action_for, power_to, wanted_kwh
 
-HOLDING_POSITION = 0.55
-"""Where `shave` asks for the lowest level that the stores are expected to be able to hold."""
+_SHAVING_HOURS = 3.0
+"""A cap saves only if it is kept up. So it follows the mean of `shave` over about so long, and outlasts noise."""
+_LEAST_SHAVING = 0.05
 
 
 def _raise_to(level_kw: float, kind: int, stores: Any, now: Now) -> None:
@@ -80,11 +82,24 @@ def _batteries_change_kw(stores: Any, now: Now) -> float:
     return along(now.lever(stores[0].battery), least_kw, covering_kw, habit_kw, storing_kw, most_kw) - habit_kw
 
 
-def _ceiling_kw(window: Window, shave: float, now: Now) -> float:
-    """Charging beyond the habit sets no peak that the load would not set anyway, unless `shave` is well below 0."""
+def _move_to(level_kw: float, kind: int, stores: Any, now: Now) -> None:
+    if level_kw > now.root.power_kw:
+        _raise_to(level_kw, kind, stores, now)
+    elif level_kw < now.root.power_kw:
+        _lower_to(level_kw, kind, stores, now)
+
+
+def _follow_levers(ceiling_kw: float, stores: Any, now: Now) -> None:
+    """Charging beyond the habit stops at the ceiling. While shaving, an idle battery refills in the cheapest hours."""
     root = now.root
-    lift_kw = 2 * root.span_kw * max(-shave - PLATEAU_TO, 0.0) / (1 - PLATEAU_TO)
-    return max(root.paid_kw, max(highest_load_kw(window), now.value(root.reference)) + lift_kw)
+    is_cheapest = now.price <= now.value(root.cheapest) + 1e-9 * root.price_scale
+    is_shaving = root.shaving > _LEAST_SHAVING and root.window_end != ZERO
+    refills = is_shaving and is_cheapest and now.lever(stores[0].battery) > -DEAD_BAND
+    for kind in (CARS, BATTERIES):
+        change_kw = _cars_change_kw(stores, now) if kind == CARS else _batteries_change_kw(stores, now)
+        if kind == BATTERIES and refills:
+            change_kw = np.inf
+        _move_to(min(root.power_kw + change_kw, max(root.power_kw, ceiling_kw)), kind, stores, now)
 
 
 def _needed_level_kw(window: Window, level_kw: float, stores: Any, now: Now) -> float:
@@ -95,42 +110,40 @@ def _needed_level_kw(window: Window, level_kw: float, stores: Any, now: Now) -> 
     return needed_kw
 
 
-def _mind_peak(window: Window, shave: float, habit_kw: float, stores: Any, now: Now) -> None:
-    """Nothing is put off that would make a higher peak later. With `shave` above 0, the grid power is capped too.
-
-    The cap falls from none at the dead band's edge to a quarter of a span under the holdable level at 1.
-    """
+def _cap_kw(uncontrolled_kw: float, lowest_kw: float, now: Now) -> float:
+    """As `shaving` rises, it falls from the uncontrolled peak to the holdable level, and then a quarter of a span."""
     root = now.root
+    range_kw = max(uncontrolled_kw - lowest_kw, 0.0) if root.shaving < 0.5 else root.span_kw / 4
+    return max(lowest_kw + (1 - 2 * root.shaving) * range_kw, root.paid_kw)
+
+
+def _mind_peak(shave: float, stores: Any, now: Now) -> None:
+    """Follow the levers, but put nothing off that would make a higher peak later, and keep to the cap while shaving."""
+    root = now.root
+    habit_kw = root.power_kw
+    window = window_ahead(stores, now)
     lowest_kw = holdable_kw(window)
-    if shave > DEAD_BAND:
-        margin_kw = root.span_kw / 2 * (HOLDING_POSITION - shave) / (shave - DEAD_BAND)
-        cap_kw = max(lowest_kw + margin_kw, root.paid_kw)
-        needed_kw = _needed_level_kw(window, max(lowest_kw, root.paid_kw), stores, now)
+    lift_kw = 2 * root.span_kw * max(-shave - PLATEAU_TO, 0.0) / (1 - PLATEAU_TO)
+    ceiling_kw = max(lowest_kw + lift_kw, root.paid_kw)
+    _follow_levers(ceiling_kw, stores, now)
+    needed_kw = _needed_level_kw(window, ceiling_kw, stores, now)
+    if root.shaving > _LEAST_SHAVING:
+        cap_kw = _cap_kw(max(highest_load_kw(window), habit_kw), lowest_kw, now)
         _move_to(min(max(root.power_kw, needed_kw), cap_kw), ALL, stores, now)
     else:
-        needed_kw = _needed_level_kw(window, max(lowest_kw, _ceiling_kw(window, shave, now)), stores, now)
         _move_to(max(root.power_kw, min(needed_kw, habit_kw)), ALL, stores, now)
-
-
-def _move_to(level_kw: float, kind: int, stores: Any, now: Now) -> None:
-    if level_kw > now.root.power_kw:
-        _raise_to(level_kw, kind, stores, now)
-    elif level_kw < now.root.power_kw:
-        _lower_to(level_kw, kind, stores, now)
 
 
 def steer_stores(stores: Any, now: Now, actions: Any) -> None:
     root = now.root
     shave = now.lever(stores[0].shave)
+    root.shaving_hours = min(root.shaving_hours + now.dt, _SHAVING_HOURS)
+    root.shaving += (max(shave - DEAD_BAND, 0.0) / (1 - DEAD_BAND) - root.shaving) * now.dt / root.shaving_hours
     _stand_by(stores, now)
-    habit_kw = root.power_kw
-    window = window_ahead(stores, now)
-    ceiling_kw = _ceiling_kw(window, shave, now)
-    for kind in (CARS, BATTERIES):
-        change_kw = _cars_change_kw(stores, now) if kind == CARS else _batteries_change_kw(stores, now)
-        _move_to(min(root.power_kw + change_kw, max(root.power_kw, ceiling_kw)), kind, stores, now)
     if root.paid_kw < np.inf:
-        _mind_peak(window, shave, habit_kw, stores, now)
+        _mind_peak(shave, stores, now)
+    else:
+        _follow_levers(np.inf, stores, now)
     for store in stores:
         if store.present_until > now.t:
             actions[store.action_index] = action_for(store, store.planned_kw)

@@ -19,11 +19,11 @@ _UPDATES, _BATCH = 1500, 256
 
 def _optimal_inputs(task: TrainingTask, episode: Episode) -> np.ndarray:
     """The optimum's actions; under meter control, the levers that come nearest, or ask for its grid power."""
+    if task.steers:
+        return expert_actions(episode, task.mode).astype(float)
     best = solve_episode(episode, warn=False)
     if task.control == "devices":
         return best.actions.astype(float)
-    if task.steers:
-        return expert_actions(episode, task.mode, best).astype(float)
     template = episode.template
     inputs = np.tile(task.first_action, (episode.steps, 1))
     for place, each in enumerate(template.levers):

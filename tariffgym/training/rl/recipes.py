@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.distributions import DiagGaussianDistribution
 from stable_baselines3.common.noise import NormalActionNoise
 
 from tariffgym.agents.policy import Layers
@@ -69,6 +70,7 @@ RECIPES = {
 }
 _LAST_NOISE = 0.35
 """As a share of the first."""
+_LASTING_SHARE, _PERSISTENCE = 0.7, 0.98
 _CRITIC_FIRST = 0.15
 """The share of a run for which the actor of SAC or TD3 waits."""
 
@@ -84,6 +86,26 @@ class ComparingBuffer(RolloutBuffer):
         super().compute_returns_and_advantage(last_values, dones)
         by_copy = self.advantages.reshape(self.buffer_size, RECIPES["ppo"].copies, -1)
         by_copy -= by_copy.mean(axis=1, keepdims=True)
+
+
+class LastingNoise(DiagGaussianDistribution):
+    """Normal noise, of which a part lasts for a day or two of hourly decisions.
+
+    Holding a peak down pays only if it is kept up for hours on end, which independent noise never tries.
+    """
+
+    def __init__(self, actions: int, environments: int) -> None:
+        super().__init__(actions)
+        self._lasting = torch.randn(environments, actions)
+
+    def sample(self) -> torch.Tensor:
+        self._lasting = _mixed(self._lasting, _PERSISTENCE**2)
+        return self.distribution.mean + self.distribution.stddev * _mixed(self._lasting, _LASTING_SHARE)
+
+
+def _mixed(noise: torch.Tensor, share: float) -> torch.Tensor:
+    """Standard normal noise that has that share of its variance from `noise`."""
+    return share**0.5 * noise + (1 - share) ** 0.5 * torch.randn_like(noise)
 
 
 def settings(algo: str, actions: int, gamma: float, noise: float, temper: Temper) -> dict[str, Any]:

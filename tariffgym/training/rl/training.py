@@ -28,6 +28,7 @@ from tariffgym.training.rl.problem import training_task
 from tariffgym.training.rl.recipes import (
     NARROW,
     RECIPES,
+    LastingNoise,
     as_arrays,
     blended,
     calm,
@@ -140,6 +141,8 @@ class _Run(BaseCallback):
         # A resumed run must not meet the same episodes again.
         seed = (setup.seed * self.recipe.environments + self.record["steps"]) % 2**31
         self.model = self.recipe.algorithm("MlpPolicy", self.env, seed=seed, device="cpu", **options)
+        if setup.algo == "ppo" and task.steers:
+            self.model.policy.action_dist = LastingNoise(len(task.action_names), self.env.num_envs)
         self.model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
         self.model.num_timesteps = self.record["steps"]
         start_at(self.model, task.first_action, task.noise)
