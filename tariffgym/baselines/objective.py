@@ -14,7 +14,7 @@ from tariffgym.simulation.simulator import roll_out
 class PlanObjective:
     """The true cost of `env`'s current episode under many plans at once, for benchmarking any optimiser.
 
-    A plan is `size` numbers in [-1, 1]: the levers of `control="meter"` for each stretch of `hours`, then where in its
+    A plan is `size` numbers in [-1, 1]: the grid levels that `pso` sets, for each stretch of `hours`, then where in its
     window each appliance run starts. Costs are in the scenario's currency. Compare the best with `solve(env).bound`.
 
     Args:

@@ -20,10 +20,10 @@ _CHANGE_THE_TASK = (gym.ActionWrapper, gym.ObservationWrapper, gym.RewardWrapper
 class Learnable(gym.Wrapper[np.ndarray, np.ndarray, np.ndarray, np.ndarray], gym.utils.RecordConstructorArgs):
     """Makes an environment one that a standard algorithm can learn with its default settings. It needs no torch.
 
-    Under `control="meter"` an action is held for an hour, and 0 stands for a rule that is tuned on training episodes.
+    Under `control="meter"` an action is held for an hour, and before `-v2`, 0 stands for a tuned rule.
     Steps with nothing to control pass by. Observations and actions are scaled, and the reward is shaped and scaled, so
     it is no longer money: `tg.evaluate` and the last step's `info["cost"]` give the true cost. An environment of the
-    split "all" draws training episodes, unless the options of `reset` name a split. docs/agents.md has the details.
+    split "all" draws training episodes, unless the options of `reset` name a split. docs/learning.md has the details.
 
     Args:
         env: An environment from `gym.make("tariffgym/...")`, best with `control="meter"`. Wrappers that change actions,
