@@ -1,7 +1,7 @@
 """What the learners in examples/learners reach: a table of test scores, and curves on training episodes.
 
-    python benchmarks/learning.py run sb3_ppo solar-homes    # three seeds of one learner, kept in runs/learning
-    python benchmarks/learning.py show                       # the table and the picture of all that is kept there
+python benchmarks/learning.py run sb3_ppo solar-homes    # three seeds of one learner, kept in runs/learning
+python benchmarks/learning.py show                       # the table and the picture of all that is kept there
 """
 
 import argparse
@@ -20,8 +20,8 @@ from tariffgym.envs.measured.tasks import TASKS
 from tariffgym.files import write_text
 
 ROOT = Path(__file__).parents[1]
-STEPS = {"sb3_ppo": 200_000, "sb3_sac": 100_000, "torch_ppo": 1_000_000, "dagger": 12_000}
-CURVE_EPISODES, PRESET_EPISODES = 6, 12
+STEPS = {"sb3_ppo": 200_000, "sb3_sac": 60_000, "torch_ppo": 1_000_000, "dagger": 8_000}
+CURVE_EPISODES, PRESET_EPISODES = 4, 8
 
 
 def run(learner: str, scenario: str, seeds: int, folder: Path) -> None:
@@ -37,12 +37,17 @@ def run(learner: str, scenario: str, seeds: int, folder: Path) -> None:
     episodes = 1000 if scenario in TASKS else PRESET_EPISODES
     folder.mkdir(parents=True, exist_ok=True)
     for seed in range(seeds):
-        began = time.process_time()
-        points = [(*point, (time.process_time() - began) / 60) for point in learn(scenario, STEPS[learner], seed)]
-        steps, policies, minutes = zip(*points, strict=True)
-        found = {"learner": learner, "scenario": scenario, "steps": steps, "minutes": minutes}
-        found["curve"] = [tg.evaluate(train, policy, CURVE_EPISODES).score for policy in policies]
-        found["untrained"], found["trained"] = (tg.evaluate(test, policies[at], episodes).score for at in (0, -1))
+        found: dict[str, Any] = {"learner": learner, "scenario": scenario, "steps": [], "minutes": [], "curve": []}
+        began, seconds = time.process_time(), 0.0
+        for steps, policy in learn(scenario, STEPS[learner], seed):
+            seconds += time.process_time() - began
+            found["steps"].append(steps)
+            found["minutes"].append(seconds / 60)
+            found["curve"].append(tg.evaluate(train, policy, CURVE_EPISODES).score)
+            if not steps:
+                found["untrained"] = tg.evaluate(test, policy, episodes).score
+            began = time.process_time()
+        found["trained"] = tg.evaluate(test, policy, episodes).score
         write_text(folder / f"{scenario}-{learner}-{seed}.json", json.dumps(found))
         print(found, flush=True)
 

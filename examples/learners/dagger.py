@@ -4,7 +4,6 @@ The optimum knows the future and the learner does not, so some of its choices ca
 """
 
 import argparse
-import copy
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -22,8 +21,7 @@ UPDATES, MINIBATCH = 1000, 256
 
 
 def as_policy(network: nn.Module) -> Callable[[np.ndarray], np.ndarray]:
-    frozen = copy.deepcopy(network).requires_grad_(False)
-    return lambda observation: frozen(torch.as_tensor(observation)).clamp(-1, 1).numpy()
+    return lambda observation: network(torch.as_tensor(observation)).detach().clamp(-1, 1).numpy()
 
 
 def labelled_steps(env: gym.Env, policy: Any, steps: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -68,14 +66,14 @@ def learn(scenario: str, steps: int, seed: int) -> Iterator[tuple[int, Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", default="home", help="a preset, a task of the suite, or a file")
-    parser.add_argument("--steps", type=int, default=12_000)
+    parser.add_argument("--steps", type=int, default=8_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--episodes", type=int, default=12, help="how many test episodes are scored")
     given = parser.parse_args()
     test = gym.make("tariffgym/Custom-v2", scenario=given.scenario, control="meter", split="test")
-    untrained, *_, trained = (policy for _, policy in learn(given.scenario, given.steps, given.seed))
-    print(f"untrained: {tg.evaluate(test, untrained, given.episodes).score:z.2f}")
-    print(f"trained:   {tg.evaluate(test, trained, given.episodes).score:z.2f}")
+    for steps, policy in learn(given.scenario, given.steps, given.seed):
+        score = tg.evaluate(test, policy, given.episodes).score
+        print(f"trained for {steps:,} steps: {score:z.2f}" if steps else f"untrained: {score:z.2f}")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """Stable-Baselines3's PPO with no setting changed."""
 
 import argparse
-import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,10 +17,10 @@ def learn(scenario: str, steps: int, seed: int) -> Iterator[tuple[int, Any]]:
     """Yields the steps so far and the policy, before training and at each checkpoint."""
     env = gym.make("tariffgym/Custom-v2", scenario=scenario, split="train", control="meter", reward="regret")
     model = PPO("MlpPolicy", env, seed=seed)
-    yield 0, copy.deepcopy(model.policy)
+    yield 0, model
     for checkpoint in range(1, CHECKPOINTS + 1):
         model.learn(steps * checkpoint // CHECKPOINTS - model.num_timesteps, reset_num_timesteps=False)
-        yield model.num_timesteps, copy.deepcopy(model.policy)
+        yield model.num_timesteps, model
 
 
 def main() -> None:
@@ -32,9 +31,9 @@ def main() -> None:
     parser.add_argument("--episodes", type=int, default=12, help="how many test episodes are scored")
     given = parser.parse_args()
     test = gym.make("tariffgym/Custom-v2", scenario=given.scenario, control="meter", split="test")
-    untrained, *_, trained = (policy for _, policy in learn(given.scenario, given.steps, given.seed))
-    print(f"untrained: {tg.evaluate(test, untrained, given.episodes).score:z.2f}")
-    print(f"trained:   {tg.evaluate(test, trained, given.episodes).score:z.2f}")
+    for steps, policy in learn(given.scenario, given.steps, given.seed):
+        score = tg.evaluate(test, policy, given.episodes).score
+        print(f"trained for {steps:,} steps: {score:z.2f}" if steps else f"untrained: {score:z.2f}")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """Stable-Baselines3's SAC on a batch of environments."""
 
 import argparse
-import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,25 +21,23 @@ def learn(scenario: str, steps: int, seed: int) -> Iterator[tuple[int, Any]]:
     # The regret charges a step with its later effects already, so the critic need not look far ahead.
     settings = {"gamma": 0.9, "learning_rate": 1e-3, "ent_coef": "auto_0.01", "policy_kwargs": {"net_arch": [128, 128]}}
     model = SAC("MlpPolicy", envs, buffer_size=steps, seed=seed, **settings)
-    yield 0, copy.deepcopy(model.policy)
+    yield 0, model
     for checkpoint in range(1, CHECKPOINTS + 1):
         model.learn(steps * checkpoint // CHECKPOINTS - model.num_timesteps, reset_num_timesteps=False)
-        policy = type(model.policy)(envs.observation_space, envs.action_space, model.lr_schedule, **model.policy_kwargs)
-        policy.load_state_dict(model.policy.state_dict())
-        yield model.num_timesteps, policy
+        yield model.num_timesteps, model
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", default="campus", help="a preset, a task of the suite, or a file")
-    parser.add_argument("--steps", type=int, default=100_000)
+    parser.add_argument("--steps", type=int, default=60_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--episodes", type=int, default=12, help="how many test episodes are scored")
     given = parser.parse_args()
     test = gym.make("tariffgym/Custom-v2", scenario=given.scenario, control="meter", split="test")
-    untrained, *_, trained = (policy for _, policy in learn(given.scenario, given.steps, given.seed))
-    print(f"untrained: {tg.evaluate(test, untrained, given.episodes).score:z.2f}")
-    print(f"trained:   {tg.evaluate(test, trained, given.episodes).score:z.2f}")
+    for steps, policy in learn(given.scenario, given.steps, given.seed):
+        score = tg.evaluate(test, policy, given.episodes).score
+        print(f"trained for {steps:,} steps: {score:z.2f}" if steps else f"untrained: {score:z.2f}")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """PPO in plain torch, on a batch from gym.make_vec (Schulman et al., arXiv 1707.06347)."""
 
 import argparse
-import copy
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -29,8 +28,7 @@ def network(inputs: int, outputs: int) -> nn.Sequential:
 
 
 def as_policy(actor: nn.Module) -> Callable[[np.ndarray], np.ndarray]:
-    frozen = copy.deepcopy(actor).requires_grad_(False)
-    return lambda observation: frozen(torch.as_tensor(observation)).clamp(-1, 1).numpy()
+    return lambda observation: actor(torch.as_tensor(observation)).detach().clamp(-1, 1).numpy()
 
 
 def log_density(actions: torch.Tensor, means: torch.Tensor, noise: float) -> torch.Tensor:
@@ -107,9 +105,9 @@ def main() -> None:
     parser.add_argument("--episodes", type=int, default=12, help="how many test episodes are scored")
     given = parser.parse_args()
     test = gym.make("tariffgym/Custom-v2", scenario=given.scenario, control="meter", split="test")
-    untrained, *_, trained = (policy for _, policy in learn(given.scenario, given.steps, given.seed))
-    print(f"untrained: {tg.evaluate(test, untrained, given.episodes).score:z.2f}")
-    print(f"trained:   {tg.evaluate(test, trained, given.episodes).score:z.2f}")
+    for steps, policy in learn(given.scenario, given.steps, given.seed):
+        score = tg.evaluate(test, policy, given.episodes).score
+        print(f"trained for {steps:,} steps: {score:z.2f}" if steps else f"untrained: {score:z.2f}")
 
 
 if __name__ == "__main__":

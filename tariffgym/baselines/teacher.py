@@ -28,7 +28,7 @@ def _state(snapshot: Snapshot) -> tuple[int | bytes, ...]:
 
 
 def _off_the_edges(now: Snapshot) -> Snapshot:
-    """With capacity steps a little lower. An optimum sits on an edge, which levers that miss it by a hair would pass."""
+    """With capacity steps a little lower. An optimum sits on an edge, and levers may miss it by a hair."""
     months = copied(now.of(CapacitySteps))
     tops_kw, reached_kw = months["tops_kw"], months["peak_kw"][:, None]
     lowered_kw = tops_kw - 2 * _ON_PLAN * now.roots_of(months)["span_kw"][:, None]

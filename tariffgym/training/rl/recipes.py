@@ -34,12 +34,13 @@ class Temper:
     steps: int
     width: int = NARROW
     actor_speed: float = 0.1
+    last_noise: float = 0.35  # PPO's, as a share of the first
 
 
 def temper(snapshot: Snapshot) -> Temper:
     """What suits a scenario, from its declared devices and charges."""
     if snapshot.head["steers"]:
-        return Temper(speed=1.0, minibatch=2048, gae_lambda=0.8, steps=10_000_000, width=128)
+        return Temper(speed=1.0, minibatch=2048, gae_lambda=0.8, steps=10_000_000, width=128, last_noise=0.25)
     if not snapshot.meters["peaked"].any():
         return Temper(speed=1.0, minibatch=1024, gae_lambda=0.95, steps=2_000_000, actor_speed=0.01)
     if not plans_only_stores(snapshot):
@@ -68,9 +69,8 @@ RECIPES = {
     "sac": Recipe(SAC, 32, 1, 0.1, 1e-3, "relu", "tanh"),
     "td3": Recipe(TD3, 32, 1, 0.1, 1e-3, "relu", "tanh"),
 }
-_LAST_NOISE = 0.35
-"""As a share of the first."""
-_LASTING_SHARE, _PERSISTENCE = 0.7, 0.98
+_LASTING_SHARE, _PERSISTENCE = 0.6, 0.98
+"""Of `LastingNoise`: the share of its variance that lasts, and that part's correlation from step to step."""
 _CRITIC_FIRST = 0.15
 """The share of a run for which the actor of SAC or TD3 waits."""
 
@@ -151,10 +151,10 @@ def start_at(model: Any, action: np.ndarray, noise: float) -> None:
     synchronise(model)
 
 
-def calm(model: Any, noise: float, share_done: float) -> None:
+def calm(model: Any, noise: float) -> None:
     """Lower PPO's noise as a run goes on. Noise ratchets a peak up, and a learned deviation falls too slowly."""
     if isinstance(model, PPO):
-        model.policy.log_std.requires_grad_(False).fill_(np.log(noise * _LAST_NOISE ** min(share_done, 1)))
+        model.policy.log_std.requires_grad_(False).fill_(np.log(noise))
 
 
 def hold_back(model: Any, speed: float, share_done: Callable[[], float]) -> None:

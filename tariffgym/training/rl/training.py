@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
+from stable_baselines3.common.vec_env import VecEnv
 
 from tariffgym.agents.policy import ANY_STEP, METERS, POLICY_FILE, Policy, load_policy
 from tariffgym.envs.sb3 import BatchVecEnv
@@ -37,6 +38,7 @@ from tariffgym.training.rl.recipes import (
     start_at,
     temper,
 )
+from tariffgym.training.rl.soft_rewards import SoftRewards
 from tariffgym.training.rl.validation import costs_under
 
 FORMAT = 1
@@ -128,7 +130,9 @@ class _Run(BaseCallback):
         by_task = _restored(scales, len(task.action_names))
         self.scales = by_task[0]
         batches = [BatchVecEnv(each, size, copies) for each in self.tasks]
-        self.env = JoinedVecEnv([LearnableVecEnv(*pair) for pair in zip(batches, by_task, strict=True)])
+        self.env: VecEnv = JoinedVecEnv([LearnableVecEnv(*pair) for pair in zip(batches, by_task, strict=True)])
+        if task.reward == "regret" and setup.algo == "ppo":
+            self.env = SoftRewards(self.env, self.share_done)
         self.record = earlier or {
             "format": FORMAT,
             "setup": asdict(setup),
@@ -175,7 +179,7 @@ class _Run(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         self.layers = blended(self.layers, as_arrays(self.model))
-        calm(self.model, self.task.noise, self.share_done())
+        calm(self.model, self.task.noise * self.temper.last_noise ** min(self.share_done(), 1))
 
     def _saving(self, policy: Policy) -> float:
         pairs = zip(self.tasks, self.judges, strict=True)
