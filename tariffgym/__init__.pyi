@@ -33,6 +33,7 @@ from .extend import register_charge as register_charge
 from .extend import register_device as register_device
 from .forecasting.forecaster import Forecaster as Forecaster
 from .forecasting.peaks import PeakOutlook as PeakOutlook
+from .live.planning import plan as plan
 from .reporting.plots import plot_costs as plot_costs
 from .reporting.plots import plot_levels as plot_levels
 from .reporting.plots import plot_power as plot_power

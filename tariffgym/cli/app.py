@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import tariffgym
-from tariffgym.cli import bench, bill, compare, contracts, data, dataset, init, inspect, size, solve, train
+from tariffgym.cli import bench, bill, compare, contracts, data, dataset, init, inspect, plan, size, solve, train
 from tariffgym.cli.common import ImportOption, note
 from tariffgym.errors import InputError, MissingExtraError
 
@@ -23,6 +23,7 @@ for command in (
     bill.bill,
     contracts.contracts,
     size.size,
+    plan.plan,
     dataset.dataset,
 ):
     app.command()(command)

@@ -173,6 +173,12 @@ class Journal:
         none_yet = trace_columns(self.frame, self.episode.snapshot, self.actions[:0])
         return {name: np.full(len(self.actions), np.nan) for name in none_yet}
 
+    def resume(self, now: Snapshot, columns: Columns) -> None:
+        """Begin at a later step. Of the trace before it, only those columns are known."""
+        for name, values in columns.items():
+            self._own_trace[name][: now.t] = values
+        self._traced = replace(now, visits=self._visits)
+
     def trace(self, now: Snapshot) -> Columns:
         """The columns of the history, from the first step with data to the present one, whose powers are NaN."""
         if now.t > self._traced.t:

@@ -75,16 +75,22 @@ def decide(controller: Acts, view: View, by_meter: bool) -> Command:
 def play(controller: Acts, recording: Recording, observer: Observer, forecaster: Any) -> Played:
     whole = recording.episode
     journal = Journal(whole, recording.before, recording.site, recording.seed, forecaster)
-    simulator = Simulator([whole.snapshot], observer)
+    return play_on(controller, journal, whole, Simulator([whole.snapshot], observer), observer, whole.snapshot.steps)
+
+
+def play_on(
+    controller: Acts, journal: Journal, whole: Stretch, simulator: Simulator, observer: Observer, stop: int
+) -> Played:
+    """From the simulator's present step, until `stop` is reached."""
     actions = np.zeros((1, *journal.actions.shape))
     controller.reset()
-    decisions = t = 0
-    ended = simulator.run(modes.DEVICES, steps=0)
-    while not ended:
+    simulator.run(modes.DEVICES, steps=0)
+    decisions, t = 0, int(simulator.head["t"][0])
+    while t < stop:
         journal.reveal(whole, t)
         view = View(journal, simulator.snapshot(0, journal.episode.snapshot), simulator.seen[0].copy())
         mode, inputs, steps, skip_idle = decide(controller, view, observer.by_meter)
-        ended = simulator.run(mode, inputs[None], steps, skip_idle=skip_idle, origin=t, actions=actions[:, t:])
+        simulator.run(mode, inputs[None], steps, skip_idle=skip_idle, origin=t, actions=actions[:, t:])
         reached = int(simulator.head["t"][0])
         journal.actions[t:reached] = actions[0, t:reached]
         t = reached

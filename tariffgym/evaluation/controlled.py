@@ -111,7 +111,7 @@ class Controlled:
     def sees_future(self) -> bool:
         return getattr(self.controller, "sees_future", False) is True
 
-    def prepare(self, episodes: Episodes) -> Player:
+    def fitted(self, episodes: Episodes) -> tuple[Controller, Past]:
         """A user's object is fitted itself, so that it can be looked at afterwards. A built-in is copied."""
         is_built_in = type(self.controller).__module__.startswith("tariffgym.")
         controller = copy.copy(self.controller) if is_built_in else self.controller
@@ -119,6 +119,10 @@ class Controlled:
         check_choice("control", control, ("devices", "meter"))
         past = past_of(episodes, controller, control)
         controller.fit(past)
+        return controller, past
+
+    def prepare(self, episodes: Episodes) -> Player:
+        controller, past = self.fitted(episodes)
 
         def play(episode: Episode) -> Play:
             recording = recording_of(episodes, episode, controller.history_days)

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import sys
+from datetime import date
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -14,6 +15,7 @@ from pydantic import BaseModel
 
 import tariffgym
 from tariffgym.core.inputs.profiles import Dated, WeatherYear, parts_of
+from tariffgym.data.clock import local_midnight
 from tariffgym.plugins import Registered, is_built_in
 from tariffgym.rules import Rules
 from tariffgym.scenarios.scenario import Scenario
@@ -102,12 +104,15 @@ def _hashed_keys(parameters: BaseModel, rules: Rules) -> list[str]:
     return released + sorted(given)
 
 
-def scenario_fingerprint(scenario: Scenario) -> str:
-    """Its settings and all its data, training dates included."""
+def scenario_fingerprint(scenario: Scenario, until: date | None = None) -> str:
+    """Its settings and all its data, training dates included; or only the data from before a day."""
 
     def content(value: Any) -> Any:
         if isinstance(value, Dated):
             data = value.content(scenario.timezone)
+            if until:
+                times = data.index if isinstance(data, pd.Series) else data["arrival"]
+                data = data[times < local_midnight(until, scenario.timezone)]
             return digest(pd.util.hash_pandas_object(data).to_numpy().tobytes(), getattr(value, "scale", 1))
         if isinstance(value, WeatherYear) and value.file:
             return digest(value.year().name, value.file.read_bytes(), value.shift_days)

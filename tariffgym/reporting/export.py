@@ -16,10 +16,14 @@ def _as_text(value: Any) -> Any:
     return f"'{value}" if formula else value
 
 
-def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+def csv_text(table: pd.DataFrame) -> str:
     words = {name: table[name].map(_as_text) for name in table.select_dtypes(["object", "string"])}
     # With this line ending, a cell that holds either of its characters is quoted.
-    write_text(path, table.assign(**words).rename(columns=_as_text).to_csv(index=False, lineterminator="\r\n"))
+    return table.assign(**words).rename(columns=_as_text).to_csv(index=False, lineterminator="\r\n")
+
+
+def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    write_text(path, csv_text(table))
 
 
 def results_table(results: dict[str, Any]) -> pd.DataFrame:

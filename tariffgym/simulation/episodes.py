@@ -50,18 +50,21 @@ class Episodes:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self._templates: dict[Window, Template] = {}
-        sources = [source for _, source in parts_of(scenario, Dated)]
-        for source in sources:
-            source.check_covers(*(local_midnight(day, scenario.timezone) for day in (scenario.start, scenario.end)))
+        self._check_data()
         if scenario.rules.by_the_minute:
             warn_of_coarse_steps(scenario)
         self._memory = Memory(scenario)
         every = self._cut(scenario.start, scenario.end)
         self._ranges = dict.fromkeys(SPLITS, (scenario.start, scenario.end))
-        if sources or scenario.test_from:
+        if any(parts_of(scenario, Dated)) or scenario.test_from:
             test_from = scenario.test_from or every[-max(len(every) // 4, 1)][0]
             self._ranges |= {"train": (scenario.start, test_from), "test": (test_from, scenario.end)}
         self.windows = {split: self._cut(*dates) for split, dates in self._ranges.items()}
+
+    def _check_data(self) -> None:
+        scenario = self.scenario
+        for _, source in parts_of(scenario, Dated):
+            source.check_covers(*(local_midnight(day, scenario.timezone) for day in (scenario.start, scenario.end)))
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_templates": {}}
@@ -77,7 +80,7 @@ class Episodes:
         if any(visitors.seeded for visitors in template.layout.visitors):
             return True
         first, *others = (template.complete(template.draw((0, seed)))[0] for seed in range(4))
-        return any(not np.array_equal(first, other) for other in others)
+        return any(not np.array_equal(first, other, equal_nan=True) for other in others)
 
     def sites(self, split: str) -> dict[str, "Episodes"]:
         """By name, the scenarios that a split draws from. Only a task of several sites has more than itself."""

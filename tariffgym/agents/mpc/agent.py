@@ -70,7 +70,8 @@ class MPC(Controller):
         horizon_hours: How far ahead it plans. By default 24 hours, or 48 steps if that is longer.
         outlook: A `PeakOutlook`, or any function of a view that returns the same.
         replan_hours: How long a plan serves at most. New prices, cars that come, and stores that drift from the plan
-            bring a new one sooner. Devices other than batteries, cars and PV get one at every step.
+            bring a new one sooner. Devices other than batteries, cars and PV get one at every step. With 0,
+            each step is decided afresh, with no memory of the last, as it is when `plan` is called at every step.
         margins: How careful it is. docs/agents.md lists them.
         training_episodes: It tries other margins on so many training episodes, and takes those that are clearly better.
 
@@ -119,8 +120,10 @@ class MPC(Controller):
         self._run = None
 
     def act(self, view: View) -> Command:
-        if self._run is None or self._run.journal is not view._journal:
+        if self._run is None or self._run.journal is not view._journal or not self.replan_hours:
+            failed = self._run.failed if self._run and self._run.journal is view._journal else 0
             self._run = _Run(self, self._forecaster or view._journal.forecaster, view)
+            self._run.failed = failed
         return self._run.act(view)
 
     def notes(self) -> dict[str, Any]:

@@ -122,4 +122,6 @@ def _over_holdable(stores: Any, now: Now) -> tuple[float, float, float, float]:
 
 
 def describe_all(stores: Any, now: Now) -> tuple[float, ...]:
-    return _of_batteries(stores, now) + _of_cars(stores, now) + _over_holdable(stores, now) + (2 * now.root.shaving - 1,)
+    return (
+        _of_batteries(stores, now) + _of_cars(stores, now) + _over_holdable(stores, now) + (2 * now.root.shaving - 1,)
+    )
