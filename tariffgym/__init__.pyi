@@ -14,6 +14,7 @@ from .data.readers.series import read_columns as read_columns
 from .data.readers.series import read_series as read_series
 from .data.readers.sessions import read_sessions as read_sessions
 from .data.readers.weather import read_weather as read_weather
+from .economics.auditing.audit import audit as audit
 from .economics.benefit import share_benefit as share_benefit
 from .economics.contracts import best_contracts as best_contracts
 from .economics.investment import pv_investment as pv_investment

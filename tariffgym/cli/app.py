@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import tariffgym
-from tariffgym.cli import bench, bill, compare, contracts, data, dataset, init, inspect, size, solve, train
+from tariffgym.cli import audit, bench, bill, compare, contracts, data, dataset, init, inspect, size, solve, train
 from tariffgym.cli.common import ImportOption, note
 from tariffgym.errors import InputError, MissingExtraError
 
@@ -22,6 +22,7 @@ for command in (
     inspect.inspect,
     bill.bill,
     contracts.contracts,
+    audit.audit,
     size.size,
     dataset.dataset,
 ):

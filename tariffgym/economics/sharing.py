@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from tariffgym.economics.community import Node, communities, proportions
-from tariffgym.economics.finished import finished
+from tariffgym.economics.settled import settled
+from tariffgym.envs.catalogue import ScenarioLike
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
 from tariffgym.params import check_choice
@@ -100,6 +101,11 @@ def _shares(node: Node, given: Mapping[str, float] | None) -> np.ndarray:
     return np.array([given[site] for site in node.sites], dtype=float)
 
 
+def _with_worse_off(bills: pd.DataFrame) -> pd.DataFrame:
+    worse = [[way for way in METHODS if row[way] > row["alone"] + _HALF_A_CENT] for _, row in bills.iterrows()]
+    return bills.assign(worse_off=[", ".join(ways) for ways in worse])
+
+
 def split_bills(
     episode: Episode,
     trace: pd.DataFrame,
@@ -116,14 +122,19 @@ def split_bills(
         fixed, pro_rata = _trade(pool, _shares(pool, shares)), _trade(pool, None)
         split = np.column_stack([fixed, pro_rata, shapley(pool.bill, len(pool.sites), orders, seed)])
         for site, own, bills in zip(pool.sites, alone, split, strict=True):
-            worse = [method for method, bill in zip(METHODS, bills, strict=True) if bill > own + _HALF_A_CENT]
-            rows[site] = (pool.name, own, *bills, ", ".join(worse))
-    table = pd.DataFrame(list(rows.values()), list(rows), ["pool", "alone", *METHODS, "worse_off"])
-    return table.rename_axis("site")
+            rows[site] = (pool.name, own, *bills)
+    return _with_worse_off(
+        pd.DataFrame(list(rows.values()), list(rows), ["pool", "alone", *METHODS]).rename_axis("site")
+    )
 
 
 def member_bills(
-    source: Any, *, shares: Mapping[str, float] | None = None, orders: int = ORDERS, seed: int = 0
+    source: Any,
+    *,
+    scenario: ScenarioLike | None = None,
+    shares: Mapping[str, float] | None = None,
+    orders: int = ORDERS,
+    seed: int = 0,
 ) -> pd.DataFrame:
     """Split each community's electricity bill among its sites, in three ways that each add up to it.
 
@@ -132,7 +143,10 @@ def member_bills(
     which names the ways that cost the site more than being alone. Wear, fuel and penalties stay with their owner.
 
     Args:
-        source: An environment at the end of its episode, or the result of `solve`.
+        source: An environment at the end of its episode, or the result of `solve`. Or that of `evaluate` or `audit`,
+            whose episodes are added up. Or measured meters: by site, its kW as anything that a scenario takes as a
+            series, with imports positive. A DataFrame with a column for each site will do too.
+        scenario: For measured meters, the file, preset or `Scenario` that gives the dates, the pools and the tariffs.
         shares: The fixed shares by site, in any unit. A pool of which no site is named has equal shares.
         orders: How many random orders of joining estimate the Shapley value of more than ten sites.
         seed: Of those orders.
@@ -150,7 +164,10 @@ def member_bills(
         raise InputError("orders must be a whole number from 1 up, and seed one from 0 up")
     if shares is not None and not isinstance(shares, Mapping | pd.Series):
         raise InputError('shares maps sites to numbers, as in {"home1": 2, "home2": 1}')
-    episode, trace = finished(source)
-    if not episode.template.scenario.pools:
+    played = settled(source, scenario)
+    if not played[0][0].template.scenario.pools:
         raise InputError("the scenario has no pool, so each site pays its own bill; list the sites as a pool's members")
-    return split_bills(episode, trace, None if shares is None else dict(shares), orders, seed)
+    given = None if shares is None else dict(shares)
+    tables = [split_bills(episode, trace, given, orders, seed) for episode, trace in played]
+    money = ["alone", *METHODS]
+    return _with_worse_off(tables[0][["pool"]].join(sum(table[money] for table in tables)))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.baselines.optimum import solve_episode
+from tariffgym.baselines.optimum import Solution, solve_episode
 from tariffgym.core.state.accounts import BILL_ACCOUNTS
 from tariffgym.episodes.episode import Episode
 from tariffgym.evaluation.harm import left_uncontrolled, lost_to_uncontrolled, rounding_of
@@ -26,7 +26,12 @@ def reference(episode: Episode, *, breaks_ties: bool = True) -> Row:
 
     Whoever shows none of the optimum's measures can save time with `breaks_ties=False`.
     """
-    best = solve_episode(episode, warn=False, breaks_ties=breaks_ties)
+    return reference_of(solve_episode(episode, warn=False, breaks_ties=breaks_ties))
+
+
+def reference_of(best: Solution) -> Row:
+    """The same from an episode that is solved already."""
+    episode = best._episode
     left_alone, _ = roll_out(episode.snapshot, modes.UNCONTROLLED)
     return {
         "bound": best.bound if np.isfinite(best.bound) else None,

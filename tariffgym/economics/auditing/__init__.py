@@ -1,0 +1,1 @@
+"""Scoring the power that a site's devices were measured to draw."""
