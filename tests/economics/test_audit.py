@@ -199,3 +199,11 @@ def test_members_bills_come_from_a_result_an_audit_or_meters():
     pd.testing.assert_frame_equal(tg.member_bills(meters, scenario=street), from_audit)
     with pytest.raises(tg.InputError, match="'roof' is a member"):
         tg.member_bills(meters[["shop"]], scenario=street)
+
+
+def test_limits_and_an_inverter_clip_nothing_and_a_passed_limit_pays_its_penalty():
+    more = "inverter_kw = 3\npv = { output = 1.0 }\nconnection = { import_kw = 11.25, price = 2 }\nbattery ="
+    result, notes = audited(shop(more=("battery =", more)), {"shop/battery": timer(), "shop/pv": -1})
+    assert result.trace()["shop/grid_kw"].max() == pytest.approx(11.5)
+    assert result.costs["over_limit"] == pytest.approx(2 * 2 * (0.25 + 0.15) * 2)
+    assert "a connection limit is passed" in notes

@@ -86,7 +86,7 @@ def fit_notes(log: Log, uncontrolled_kwh: float, dt: float, runs: int) -> list[s
     notes = []
     device, logged_kwh = log.units[0].device, dt * float(log.kw.sum())
     if log.store:
-        notes += _power_notes(log, len(log.units) * device.charger_kw, len(log.units) * (device.discharge_kw or 0.0))
+        notes += _power_notes(log, len(log.units) * device.charger_kw, len(log.units) * device.discharge_kw)
     elif not log.is_pv:
         notes.append(f"{log.name} is taken to have given the comfort that it gives uncontrolled")
     amounts = f"{log.name} draws {logged_kwh:,.0f} kWh in all, and the declared one {uncontrolled_kwh:,.0f} kWh"
