@@ -44,6 +44,8 @@ def _scenario(name: str, settings: dict[str, Any]) -> dict[str, Any]:
         facts[place] = (
             _series(source.content(zone)) if isinstance(source, Measured) else source.content(zone).attrs["reading"]
         )
+        if isinstance(source, Measured) and source.scale != 1:
+            facts[place]["scale"] = source.scale
     if scenario.weather:
         year = scenario.weather.year()
         facts["weather"] = {"name": year.name, "ghi_kwh_m2": year.ghi.sum() / 1000, "mean_c": year.temp_air_c.mean()}

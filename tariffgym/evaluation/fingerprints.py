@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 import tariffgym
-from tariffgym.core.inputs.profiles import Dated, WeatherYear, parts_of
+from tariffgym.core.inputs.profiles import Dated, SeriesSum, WeatherYear, parts_of
 from tariffgym.plugins import Registered, is_built_in
 from tariffgym.rules import Rules
 from tariffgym.scenarios.scenario import Scenario
@@ -106,6 +106,8 @@ def scenario_fingerprint(scenario: Scenario) -> str:
     """Its settings and all its data, training dates included."""
 
     def content(value: Any) -> Any:
+        if isinstance(value, SeriesSum):
+            return digest(content(value.terms), value.scale)
         if isinstance(value, Dated):
             data = value.content(scenario.timezone)
             return digest(pd.util.hash_pandas_object(data).to_numpy().tobytes(), getattr(value, "scale", 1))

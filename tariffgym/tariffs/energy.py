@@ -42,6 +42,14 @@ class TieredMonth(Period):
     peak_kw: float = 0.0
 
 
+def _lists_tiers(fields: dict[str, Any]) -> bool:
+    """Whether a list under "price" has a price for each tier, and not the terms of a sum."""
+    prices = fields["price"]
+    has_limits = fields.get("up_to_kwh") or fields.get("caps_kwh_per_kw")
+    is_sum = len(prices) > 1 and not has_limits and not all(np.isscalar(price) for price in prices)
+    return bool(prices) and not is_sum
+
+
 def _filled_tiers(plan: BillPlan, counts: Any, so_far_kwh: float, edges: np.ndarray, prices: np.ndarray) -> Expression:
     """The kWh in each tier at the plan's end, if the energy of the steps that count is added to `so_far_kwh`."""
     low, high = (so_far_kwh + (counts * kwh).sum() for kwh in plan.metered_range_kwh)
@@ -98,7 +106,7 @@ class Energy(PerKwh):
     @model_validator(mode="before")
     @classmethod
     def _split_tiers(cls, data: Any) -> Any:
-        if isinstance(data, dict) and isinstance(data.get("price"), list | tuple) and data["price"]:
+        if isinstance(data, dict) and isinstance(data.get("price"), list | tuple) and _lists_tiers(data):
             return {**data, "price": data["price"][0], "tier_prices": data["price"][1:]}
         return data
 

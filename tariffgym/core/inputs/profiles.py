@@ -1,4 +1,7 @@
-"""Wherever a scenario takes a series, it takes a number, a file, measured data, a pandas Series or a generator."""
+"""Wherever a scenario takes a series, it takes a number, a file, measured data, a pandas Series or a generator.
+
+A list of such terms, generators aside, stands for their sum.
+"""
 
 from collections.abc import Iterator
 from datetime import date, datetime
@@ -7,9 +10,10 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import AfterValidator, BaseModel, BeforeValidator, SerializeAsAny, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, SerializeAsAny, ValidationInfo, field_validator
 
 from tariffgym.data import measured
+from tariffgym.data.generators.constant import Constant
 from tariffgym.data.generators.draw import PAST_DAYS, Draw, Sample
 from tariffgym.data.generators.generator import Generator, SessionGenerator, named_generator
 from tariffgym.data.moving import moved
@@ -68,14 +72,19 @@ class Measured(Dated):
     def on(self, index: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
         return self.scale * resample(self.content(index.tz), index, step)
 
+    def lacking(self, index: pd.DatetimeIndex, step: pd.Timedelta) -> str:
+        """The label of the data to blame for a gap in these steps."""
+        return self.label
+
     def sample(self, draw: Draw, site: str) -> Sample:
         clock = draw.clock
         longer = clock.memo("with past", lambda: clock.with_past(PAST_DAYS))
         values = self.on(longer.index, clock.step)
         now = values[-clock.steps :]
         if np.isnan(now).any() and not draw._allows_gaps:
+            gap = clock.index[np.isnan(now)][:1]
             raise GapError(
-                f"{self.label} has no data at {clock.index[np.isnan(now)][0]:%Y-%m-%d %H:%M}, which the episode from "
+                f"{self.lacking(gap, clock.step)} has no data at {gap[0]:%Y-%m-%d %H:%M}, which the episode from "
                 f"{clock.index[0]:%Y-%m-%d} needs; fill the gap, raise max_gap, or change start and end"
             )
         return Sample(now, like_days(values, longer.day_off(draw.holidays), clock.per_day, clock.steps))
@@ -180,8 +189,11 @@ def _as_profile(value: Any, info: ValidationInfo) -> Generator | Measured:
         value = {"data": value}
     elif isinstance(value, int | float | np.number) and not isinstance(value, bool):
         value = {"generator": "constant", "value": value}
+    elif isinstance(value, list | tuple):
+        value = {"terms": value}
     if isinstance(value, dict):
-        dated = CatalogueSeries if "measured" in value else SeriesData if "data" in value else SeriesFile
+        by_key: dict[str, type[Measured]] = {"measured": CatalogueSeries, "data": SeriesData, "terms": SeriesSum}
+        dated = next((kind for key, kind in by_key.items() if key in value), SeriesFile)
         cls = named_generator(value) if "generator" in value else dated
         value = cls.model_validate(value, context=info.context)
     if isinstance(value, SessionGenerator):
@@ -192,10 +204,78 @@ def _as_profile(value: Any, info: ValidationInfo) -> Generator | Measured:
 
 
 Profile = Annotated[SerializeAsAny[Generator | Measured], BeforeValidator(_as_profile)]
-"""The type of a parameter that is a series in time: a number, a file, a pandas Series or a generator."""
+"""The type of a parameter that is a series in time: a number, a file, a pandas Series, a generator or a sum."""
+
+
+class SeriesSum(Measured):
+    """Measured series and numbers that add up. Each is resampled by itself, and a gap in any is a gap in the sum."""
+
+    terms: tuple[Profile, ...]
+
+    @field_validator("terms")
+    @classmethod
+    def _can_be_added(cls, terms: tuple[Generator | Measured, ...]) -> tuple[Generator | Measured, ...]:
+        for term in terms:
+            if not isinstance(term, Measured | Constant):
+                raise ValueError(
+                    f"a list adds up measured series and numbers, and not the generator {term.generator!r}"
+                )
+        if not any(isinstance(term, Measured) for term in terms):
+            raise ValueError(
+                'a list stands for the sum of its terms, and needs a measured one such as { file = "load.csv" }; '
+                "for a constant, give one number"
+            )
+        return terms
+
+    @property
+    def _measured(self) -> list[Measured]:
+        return [term for term in self.terms if isinstance(term, Measured)]
+
+    @property
+    def label(self) -> str:
+        return f"the sum of {' and '.join(term.label for term in self._measured)}"
+
+    def _total(self, index: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
+        constant = sum(term.value for term in self.terms if isinstance(term, Constant))
+        return constant + np.sum([term.on(index, step) for term in self._measured], axis=0)
+
+    def on(self, index: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
+        return self.scale * self._total(index, step)
+
+    def lacking(self, index: pd.DatetimeIndex, step: pd.Timedelta) -> str:
+        return next(term for term in self._measured if np.isnan(term.on(index, step)).any()).lacking(index, step)
+
+    def check_covers(self, start: pd.Timestamp, end: pd.Timestamp) -> None:
+        for term in self._measured:
+            term.check_covers(start, end)
+
+    def read(self, timezone: str) -> pd.Series:
+        """The sum as it is shown: on the steps of the finest term, from the first that all have to the last."""
+        contents = [term.content(timezone) for term in self._measured]
+        finest = min(contents, key=lambda series: pd.Timedelta(series.attrs["reading"]["step"]))
+        facts = finest.attrs["reading"]
+        step = pd.Timedelta(facts["step"])
+        index = finest.index.tz_convert(timezone)
+        total = pd.Series(self._total(index, step), index)
+        if total.isna().all():
+            raise InputError(f"{self.label} is empty, as its terms have no time in common; check their dates")
+        total = total.loc[total.first_valid_index() : total.last_valid_index()]
+        quantities = [series.attrs["reading"]["quantity"] for series in contents]
+        total.attrs["reading"] = {
+            "terms": len(self.terms),
+            "quantity": next(filter(None, quantities), None),
+            "timezone": timezone,
+            "step": facts["step"],
+            "start": total.index[0].isoformat(),
+            "end": (total.index[-1] + step).isoformat(),
+            "missing": int(total.isna().sum()),
+        }
+        return total
 
 
 def _as_price(profile: Generator | Measured) -> Generator | Measured:
+    if isinstance(profile, SeriesSum):
+        return profile.model_copy(update={"terms": tuple(map(_as_price, profile.terms))})
     return PriceFile(**profile.model_dump(exclude_unset=True)) if type(profile) is SeriesFile else profile
 
 

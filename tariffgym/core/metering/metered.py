@@ -88,7 +88,8 @@ class Metered:
         if isinstance(profile, Measured):
             values = profile.on(self.clock.index, self.clock.step)
             if np.isnan(values).any():
-                raise InputError(f"{profile.label} has no price at {self.clock.index[np.isnan(values)][0]}")
+                gap = self.clock.index[np.isnan(values)][:1]
+                raise InputError(f"{profile.lacking(gap, self.clock.step)} has no price at {gap[0]}")
             return values
         if profile.seeded:
             raise InputError("a generated price differs between episodes; bill with that episode's prices as a series")
