@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable
-from datetime import time
+from datetime import datetime, time
 from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any
@@ -125,6 +125,21 @@ def _time_of_day(value: Any) -> Any:
     if isinstance(text, str):
         minute_of_day(text)
     return text
+
+
+def check_midnight(moment: Any, prefix: str = "") -> None:
+    """Refuse a date that comes with a time of day other than 00:00. Whatever is no such thing passes."""
+    if not isinstance(moment, str | datetime):
+        return
+    try:
+        stamp = pd.Timestamp(moment)
+    except ValueError:
+        return
+    if stamp is not pd.NaT and stamp.time() != time():
+        raise InputError(
+            f'{prefix}"{moment}" has a time of day, but episodes begin and end at local midnight; write the date '
+            f'alone, as in "{stamp.date()}"'
+        )
 
 
 def _hours(text: str) -> str:

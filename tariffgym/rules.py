@@ -87,6 +87,11 @@ class Rules(Params):
         return {key: value for key, value in self if value != getattr(usual, key)}
 
     @property
+    def ignores_time_of_start(self) -> bool:
+        """Whether `reset` drops a time of day from its `start`. It changes no episode, so it is no key."""
+        return self.version in ("v0", "v1")
+
+    @property
     def label(self) -> str:
         """As results record it."""
         return ", ".join([self.version, *(f"{key}={str(value).lower()}" for key, value in self.departures.items())])

@@ -1,6 +1,5 @@
 """tariffgym init"""
 
-from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -39,7 +38,7 @@ def init(
     scenario = parse_scenario(fields, preset)
     if path.exists() and not force:
         raise InputError(f"{path} exists; name another file, or add --force to replace it")
-    fields |= {key: date.fromisoformat(str(fields[key])) for key in ("start", "end", "test_from") if key in fields}
+    fields |= {key: getattr(scenario, key) for key in ("start", "end", "test_from") if key in fields}
     loads = "measured data" if any(parts_of(scenario, Dated)) else "generated stand-ins"
     heading = f"# The {preset} preset of tariffgym. Its loads are {loads}; docs/scenarios.md lists every key.\n"
     write_text(path, heading + tomli_w.dumps(fields))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import date
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -24,13 +24,25 @@ from tariffgym.core.inputs.when import Holidays, check_holidays
 from tariffgym.core.parts.device import DEVICES, SITE_KEYS, Device
 from tariffgym.data.readers.text import read_text
 from tariffgym.errors import InputError
-from tariffgym.params import Duration, NonNegative, Params, Positive, Zone, explain, minutes_in, parameter, suggestion
+from tariffgym.params import (
+    Duration,
+    NonNegative,
+    Params,
+    Positive,
+    Zone,
+    check_midnight,
+    explain,
+    minutes_in,
+    parameter,
+    suggestion,
+)
 from tariffgym.rules import Rules, with_version
 from tariffgym.scenarios.connection import Carbon, Connection
 from tariffgym.tariffs.tariff import Tariff
 from tariffgym.typed import parse_toml
 
 FORMAT = 1
+_DATE_KEYS = ("start", "end", "test_from")
 
 
 class Meter(Params):
@@ -169,6 +181,18 @@ class Scenario(Params):
     pools: dict[str, Pool] = parameter({}, "", "A table for each pool, by name.")
 
     _holidays = field_validator("holidays")(check_holidays)
+
+    def __new__(cls, /, **fields: Any) -> Self:
+        # Raised from a validator, the message would reach a caller in Python wrapped in pydantic's own.
+        for key in _DATE_KEYS:
+            check_midnight(fields.get(key), f"{key}: ")
+        return super().__new__(cls)
+
+    @field_validator(*_DATE_KEYS, mode="before")
+    @classmethod
+    def _whole_day(cls, day: Any) -> Any:
+        check_midnight(day)
+        return day
 
     @field_validator("format")
     @classmethod

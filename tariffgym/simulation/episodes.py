@@ -15,7 +15,7 @@ from tariffgym.data.clock import local_midnight
 from tariffgym.episodes.episode import Episode
 from tariffgym.episodes.template import Template
 from tariffgym.errors import InputError
-from tariffgym.params import check_choice
+from tariffgym.params import check_choice, check_midnight
 from tariffgym.scenarios.coarse import warn_of_coarse_steps
 from tariffgym.scenarios.scenario import Scenario
 from tariffgym.simulation.cycles import common_cycle
@@ -145,9 +145,12 @@ class Episodes:
         if start is None:
             return windows[seed * _stride(len(windows)) % len(windows)]
         try:
-            day = pd.Timestamp(start).date()
+            moment = pd.Timestamp(start)
+            day = moment.date()
         except (ValueError, TypeError) as error:
             raise InputError(f'start {start!r} is not a date; write it like "2019-05-01"') from error
+        if not self.scenario.rules.ignores_time_of_start:
+            check_midnight(moment, "start: ")
         if not first <= day < end:
             raise InputError(f"start {day} is outside the {split!r} split, which runs from {first} up to {end}")
         return day, self._after(day, end)
