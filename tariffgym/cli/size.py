@@ -54,7 +54,7 @@ def _terms(**given: Any) -> "Terms":
     except ValidationError as error:
         mistake = error.errors()[0]
         key = str(mistake["loc"][0])
-        hint = "; write 5% as 0.05" if key in ("upkeep", "discount_rate") else ""
+        hint = "; write 5% as 0.05" if key in ("upkeep", "discount_rate", "capacity_loss") else ""
         raise InputError(f"--{key.replace('_', '-')}: {mistake['msg']}, not {given[key]:g}{hint}") from None
 
 
@@ -94,6 +94,8 @@ def size(
     chargers: Annotated[str | None, typer.Option(metavar="N,N", help="Or these numbers of chargers.")] = None,
     cost: Annotated[float, typer.Option(help="The installed price of one kWh, kWp or charger.")],
     years: Annotated[int, typer.Option(help="How long it lasts.")],
+    cost_per_kw: Annotated[float, typer.Option(help="What each kW of a battery's power costs on top.")] = 0.0,
+    capacity_loss: Annotated[float, typer.Option(help="The share of its capacity that it loses each year.")] = 0.0,
     fixed_cost: Annotated[float, typer.Option(help="What is paid once, whatever the size.")] = 0.0,
     upkeep: Annotated[float, typer.Option(help="Yearly running costs, as a share of the outlay.")] = 0.0,
     discount_rate: Annotated[float, typer.Option(help="A share a year, above inflation.")] = 0.05,
@@ -101,27 +103,48 @@ def size(
         float | None, typer.Option(help="A battery's kWh for each kW. Default: as the site's own, or else 2.")
     ] = None,
     site: Annotated[str | None, typer.Option(help="Which of the scenario's sites gets it.")] = None,
-    agent: Annotated[str, typer.Option(help="The online agent that runs the site.")] = "generalist",
+    agent: Annotated[
+        str | None, typer.Option(help="The online agent that runs the site. Default: the best on its earlier dates.")
+    ] = None,
     scale: Annotated[bool, typer.Option("--scale", help="Scale less than a year of data up to one.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a .png, .svg or .pdf here.")] = None,
     settings: SetOption = None,
-    jobs: Annotated[int, typer.Option(min=1, help="Local processes.")] = 1,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Local processes. Default: one for each core, up to 8.")
+    ] = None,
     no_cache: Annotated[bool, typer.Option("--no-cache", help="Neither read nor store finished cells.")] = False,
     as_json: JsonOption = False,
     rules: RulesOption = None,
     plugins: ImportOption = None,
 ) -> None:
     """Find which battery, PV or number of chargers pays."""
-    from tariffgym.economics.sizing.sweep import SweepError, sweep_sizes
+    from tariffgym.economics.sizing.sweep import SweepError, default_jobs, sweep_sizes
     from tariffgym.evaluation.grid import Runner
+    from tariffgym.evaluation.registry import BUILT_IN
     from tariffgym.files import cache_folder
 
     flag, sizes = _sizes({"battery": battery, "pv": pv, "chargers": chargers})
-    terms = _terms(cost=cost, fixed_cost=fixed_cost, upkeep=upkeep, years=years, discount_rate=discount_rate)
+    terms = _terms(
+        cost=cost,
+        fixed_cost=fixed_cost,
+        upkeep=upkeep,
+        years=years,
+        discount_rate=discount_rate,
+        cost_per_kw=cost_per_kw,
+        capacity_loss=capacity_loss,
+    )
+    if cost_per_kw and flag != "battery":
+        raise InputError("--cost-per-kw goes with --battery; --cost is the whole price of a kWp or a charger")
+    if capacity_loss and flag == "chargers":
+        raise InputError("--capacity-loss goes with --battery or --pv")
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise InputError(f"--plot {plot}: the name must end in one of {', '.join(_PLOT_SUFFIXES)}")
     changes = parse_settings(with_rules(settings, rules))
     equipment = _equipment(flag, scenario, changes, site, hours)
+    if jobs is None:
+        # A user's code is sent to other processes only if that is asked for.
+        is_built_in = not plugins and (agent is None or agent in BUILT_IN)
+        jobs = default_jobs(equipment.scenario, sizes) if is_built_in else 1
     try:
         with progress_bar("cells") as progress:
             runner = Runner(jobs=jobs, cache=None if no_cache else cache_folder(), progress=progress)

@@ -26,7 +26,8 @@ from tariffgym.simulation.episodes import Episodes
 class Block:
     """Some episodes of one `setting`. `agents` gives, for each name in the results, the agent that plays.
 
-    Those that play through an environment do so through the wrappers in `wrap`.
+    Those that play through an environment do so through the wrappers in `wrap`. Without `solves`, the entries have no
+    optimum. `breaks_ties` is that of `reference`, and `keeps_power` that of `outcome`.
     """
 
     setting: Row
@@ -35,6 +36,9 @@ class Block:
     seeds: Iterable[int]
     agents: Mapping[str, Any]
     wrap: tuple[Wrapper, ...] = ()
+    solves: bool = True
+    breaks_ties: bool = True
+    keeps_power: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,7 @@ class Grid:
         self.first: dict[str | None, Cell] = {}
         self.sees_future: dict[str, bool] = {}
         self.entries: list[Row] = []
+        self._cell_count = 0
         for block in blocks:
             self._add(block)
         if not self.first:
@@ -141,6 +146,7 @@ class Grid:
             entry |= {"site": site, "currency": source.scenario.currency} if site else {}
             self.entries.append(entry)
             optimum = Cell(case, seed, split, self._runner.control, self._run, made_by, site)
+            optimum = replace(optimum, breaks_ties=block.breaks_ties, keeps_power=block.keeps_power)
             cells: dict[str | None, Cell] = {None: optimum}
             for name, agent in block.agents.items():
                 cells[name] = replace(optimum, agent=agent, name=agent if isinstance(agent, str) else f"<{name}>")
@@ -152,12 +158,14 @@ class Grid:
             except InputError as error:
                 entry |= {"error": str(error), "input": True, "agents": {}}
                 continue
-            self._want(optimum, entry, [made_by, plugins, content])
+            if block.solves:
+                self._want(optimum, entry, [made_by, plugins, content, block.breaks_ties])
             for name in block.agents:
-                inputs = [made_by, plugins, content, case.fingerprint, seed, identities[name]]
+                inputs = [made_by, plugins, content, case.fingerprint, seed, identities[name], block.keeps_power]
                 self._want(cells[name], entry["agents"][name], inputs)
 
     def _want(self, cell: Cell, target: Row, inputs: Sequence[object]) -> None:
+        self._cell_count += 1
         key = None if None in inputs else digest(*inputs)
         if stored := self._store.get(key):
             target.update(stored)
@@ -166,7 +174,7 @@ class Grid:
 
     def _play(self) -> None:
         runner = self._runner
-        total = sum(len(entry["agents"]) + 1 for entry in self.entries)
+        total = self._cell_count
         done = total - len(self._todo)
         runner.progress(done, total)
         for position, row in run_cells([cell for cell, _, _ in self._todo], runner.jobs, runner.scheduler):

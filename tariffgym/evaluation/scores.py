@@ -75,13 +75,16 @@ def loose_bound(references: list[Row]) -> str | None:
     )
 
 
-def outcome(player: Player, episode: Episode) -> tuple[Play, Row]:
-    """The cost comes from replaying the agent's actions, never from the agent."""
+def outcome(player: Player, episode: Episode, *, keeps_power: bool = False) -> tuple[Play, Row]:
+    """The cost comes from replaying the agent's actions, never from the agent.
+
+    With `keeps_power`, "grid_kw" has the power in each step of every meter that has a tariff.
+    """
     began = time.perf_counter() - compile_seconds()
     play = player(episode)
     seconds = time.perf_counter() - compile_seconds() - began  # Compiling is not the agent's time.
     table = trace(episode, play.inputs, play.mode)
-    return play, {
+    row: Row = {
         "cost": float(table["cost"].sum()),
         "costs": {part: float(table[f"cost/{part}"].sum()) for part in episode.snapshot.accounts},
         "measures": measures(episode, table),
@@ -89,6 +92,10 @@ def outcome(player: Player, episode: Episode) -> tuple[Play, Row]:
         "decisions": play.decisions,
         "notes": play.notes,
     }
+    if keeps_power:
+        billed = [name for name, meter in episode.template.scenario.meters.items() if meter.tariff]
+        row["grid_kw"] = {name: table[f"{name}/grid_kw"].tolist() for name in billed}
+    return play, row
 
 
 def _mean_of(tables: list[Row]) -> Row:

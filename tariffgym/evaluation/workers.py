@@ -59,6 +59,8 @@ class Cell:
     agent: Any = None
     name: str | None = None
     wrap: tuple[Wrapper, ...] = ()
+    breaks_ties: bool = True
+    keeps_power: bool = False
 
     @property
     def is_users(self) -> bool:
@@ -112,7 +114,9 @@ def run_cell(number: int, cell: Cell) -> tuple[int, Row]:
                 "a worker has other versions of tariffgym or its dependencies; install the same everywhere"
             )
         episode = cell.episode()
-        return number, reference(episode) if cell.name is None else outcome(prepared(cell), episode)[1]
+        if cell.name is None:
+            return number, reference(episode, breaks_ties=cell.breaks_ties)
+        return number, outcome(prepared(cell), episode, keeps_power=cell.keeps_power)[1]
     except InputError as error:
         return number, {"error": str(error), "input": True}
     except Exception as error:

@@ -15,9 +15,9 @@ def _size(results: Row, size: float) -> str:
     return f"{size:,g} {unit}"
 
 
-def _per_unit(results: Row, amount: float) -> str:
+def _per_unit(results: Row, amount: float, unit: str = "") -> str:
     price = _money(results, amount, ",.0f" if amount >= 100 else ".2f")
-    return f"{price} per {results['unit'].removesuffix('s')}"
+    return f"{price} per {unit or results['unit'].removesuffix('s')}"
 
 
 def title(results: Row) -> str:
@@ -29,10 +29,13 @@ def title(results: Row) -> str:
 def terms_in_words(results: Row) -> str:
     terms = results["terms"]
     fixed = f" and {_money(results, terms['fixed_cost'])} once" if terms["fixed_cost"] else ""
+    power = f" plus {_per_unit(results, terms['cost_per_kw'], 'kW')}" if terms.get("cost_per_kw") else ""
+    loss = terms.get("capacity_loss")
+    ageing = f", and capacity and saving fall by {100 * loss:g}% a year after the first" if loss else ""
     return (
-        f"The price is {_per_unit(results, terms['cost'])}{fixed}, with {100 * terms['upkeep']:g}% upkeep a year. "
-        f"The life is {terms['years']} years. The NPV is discounted at {100 * terms['discount_rate']:g}%, "
-        "and the payback is not."
+        f"The price is {_per_unit(results, terms['cost'])}{power}{fixed}, with {100 * terms['upkeep']:g}% upkeep a "
+        f"year. The life is {terms['years']} years{ageing}. The NPV is discounted at "
+        f"{100 * terms['discount_rate']:g}%, and the payback is not."
     )
 
 
@@ -51,9 +54,21 @@ def table(results: Row) -> tuple[list[str], list[list[str]]]:
     return header, rows
 
 
+def _choice_in_words(results: Row) -> str:
+    """A line on how the agent was chosen, unless the user named it."""
+    if not (choice := results.get("choice")):
+        return ""
+    scores = ", ".join(f"{name} {score:z.2f}" for name, score in choice["scores"].items() if score is not None)
+    trial = f"a trial of {_size(results, choice['size'])} on {choice['on']}"
+    if not scores:
+        return f"No agent had a score in {trial}.\n"
+    return f"{choice['agent']} scored best in {trial}: {scores}.\n"
+
+
 def key_to_table(results: Row) -> str:
     return (
         f"Figures are under {results['agent']}, and in brackets at the optimum, which has perfect foresight.\n"
+        f"{_choice_in_words(results)}"
         f"Without the {results['equipment']}, a year costs {_money(results, results['cost_without']['online'])}."
     )
 

@@ -10,8 +10,12 @@ import pytest
 import tariffgym as tg
 from tariffgym.cli.app import main
 from tariffgym.core.inputs.profiles import CatalogueSeries
+from tariffgym.economics.sizing import choice
+from tariffgym.economics.sizing.itemised import Played, costs_by_charge
 from tariffgym.economics.sizing.year import Year, last_year, year_notes
 from tariffgym.evaluation import workers
+from tariffgym.evaluation.registry import find_agent
+from tariffgym.evaluation.scores import outcome
 from tariffgym.reporting.sizing_plot import plot_sizes
 
 SHOP = """
@@ -37,10 +41,10 @@ TWO_YEARS = 0.8 + 0.64
 def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
-    def run(flags, more=""):
+    def run(flags, more="", terms=TERMS):
         Path("shop.toml").write_text(SHOP + more)
         with pytest.raises(SystemExit) as stop:
-            main(["size", "shop.toml", *TERMS.split(), *flags.split()])
+            main(["size", "shop.toml", *terms.split(), *flags.split()])
         return stop.value.code, *capsys.readouterr()
 
     return run
@@ -76,6 +80,47 @@ def test_a_battery_over_a_whole_year(run):
     assert small["online"]["payback_years"] is None
     # The large one's NPV is 1.44 × (4380 − 255) − 5100 = 840, against 408.
     assert found["best"] == {"optimum": 100, "online": None}
+
+
+def test_a_price_for_power_and_a_loss_of_capacity(results):
+    [row] = results("--battery 10 --cost 50 --cost-per-kw 80 --capacity-loss 0.5", LOSSLESS)["sizes"]
+    # It saves 730 in the first year, and 365 in the second.
+    assert row["outlay"] == 10 * 50 + 5 * 80
+    assert row["optimum"]["npv"] == pytest.approx(0.8 * 730 + 0.64 * 365 - 900)
+    assert row["optimum"]["payback_years"] == pytest.approx(1 + 170 / 365)
+    assert row["optimum"]["break_even_cost"] == pytest.approx((817.6 - 400) / 10)
+    # All its years together save 1,460.
+    assert (
+        results("--battery 10 --cost 147 --capacity-loss 0.5", LOSSLESS)["sizes"][0]["optimum"]["payback_years"] is None
+    )
+
+
+def test_the_saving_by_charge_and_the_peak_day(results):
+    load = pd.Series(10.0, pd.date_range("2023-01-01", periods=120, freq="h", tz="UTC", name="time"), name="kW")
+    load["2023-01-03 07:00"] = 30
+    load.to_csv("load.csv")
+    flags = '--pv 4,10 --cost 9000 --set sites.shop.load={file="load.csv"} --set tariffs.grid.tax=0.1'
+    found = results(f"{flags} --set tariffs.grid.charges.1.name=afternoons", "pv = { kwp = 3, output = 0.5 }")
+    # 4 kWp give 2 kW.
+    expected = {"energy": 365 * 48 * 0.1, "afternoons": 365 * 12 * 0.2, "tax": 365 * 0.72}
+    assert found["sizes"][0]["online"]["saving_by_charge"] == pytest.approx(expected)
+    day = found["peak_day"]
+    assert found["best"]["online"] is None
+    assert (day["size"], day["meter"], day["date"], len(day["times"])) == (4, "shop", "2023-01-03", 24)
+    assert (day["times"][7], day["without_kw"][7], day["with_kw"][7]) == ("2023-01-03T07:00:00+00:00", 30, 28)
+
+
+@pytest.mark.parametrize(("candidates", "weak"), [(("uncontrolled", "rule"), False), (("uncontrolled",), True)])
+def test_the_default_agent_is_the_best_in_a_trial(run, monkeypatch, candidates, weak):
+    monkeypatch.setattr(choice, "CANDIDATES", candidates)
+    flags = "--battery 4,10,20 --scale --cost 1 --years 2 --set episode=day"
+    found = json.loads(run(f"{flags} --json", LOSSLESS, terms="")[1])
+    trial = found["choice"]
+    assert (found["agent"], trial["size"], trial["weak"]) == (candidates[-1], 10, weak)
+    assert trial["scores"]["uncontrolled"] == pytest.approx(0)
+    assert "was chosen on some of the scored dates" in found["notes"][0]
+    assert ("is weak at this site" in found["notes"][1]) == weak
+    assert "scored best in a trial of 10 kWh" in run(flags, LOSSLESS, terms="")[1]
 
 
 def test_power_follows_size(results):
@@ -142,8 +187,8 @@ def test_other_prices_need_no_new_episodes(results, monkeypatch):
 def test_a_loose_bound_is_reported(results, monkeypatch):
     reference = workers.reference
 
-    def loose(episode):
-        row = reference(episode)
+    def loose(episode, **options):
+        row = reference(episode, **options)
         row["optimum"] |= {"status": "time limit", "reason": "out of time"}
         return row | {"bound": row["optimum"]["cost"] - 1}
 
@@ -176,6 +221,9 @@ def test_the_plot_keeps_names_as_text(run, results):
         ("--battery 10 --discount-rate 5", "write 5% as 0.05"),
         ("--battery 10 --years 0", "--years"),
         ("--pv 10 --hours 2", "--hours goes with --battery"),
+        ("--pv 10 --cost-per-kw 2", "--cost-per-kw goes with --battery"),
+        ("--chargers 2 --capacity-loss 0.1", "--capacity-loss goes with"),
+        ("--battery 10 --capacity-loss 2", "write 5% as 0.05"),
         ("--pv 10 --scale", "weather"),
         ("--chargers 2", "has no fleet"),
         ("--battery 10 --site shoq", "did you mean 'shop'"),
@@ -203,6 +251,29 @@ def test_agents_are_tuned_only_on_dates_before_the_scored_year():
     assert [first for first, _ in windows["train"]] == [date(2021, 11, 1), date(2021, 12, 1)]
     assert [first for first, _ in windows["test"]] == [date(2022, month, 1) for month in range(1, 13)]
     assert year_notes(scenario, year, "mpc") == []
+
+
+def test_the_trial_keeps_to_dates_before_the_scored_year():
+    scenario = metered("2021-09-01")
+    trial = choice.trial_for(scenario, last_year(scenario, False))
+    tried = sorted(trial.episodes.window(seed, trial.split) for seed in trial.seeds)
+    assert trial.on == "earlier dates"
+    assert tried == [(date(2021, 11, 1), date(2021, 12, 1)), (date(2021, 12, 1), date(2022, 1, 1))]
+    assert trial.episodes.windows["train"][-1][1] == date(2021, 11, 1)
+
+
+def test_a_ratchet_s_charge_includes_what_earlier_months_left():
+    load = pd.Series(10.0, pd.date_range("2021-12-01", "2022-02-01", freq="h", tz="UTC"))
+    load.iloc[5] = 100
+    charges = [{"kind": "demand", "price": 2, "ratchet": 0.5, "name": "grid"}, {"kind": "demand", "price": 3}]
+    sites = {"shop": {"tariff": "grid", "load": load}}
+    dates = {"timezone": "UTC", "start": "2021-12-01", "end": "2022-02-01", "step": "1h"}
+    scenario = tg.Scenario(**dates, tariffs={"grid": {"charges": charges}}, sites=sites)
+    episodes = Year(date(2022, 1, 1), date(2022, 2, 1), True).episodes(scenario)
+    episode = episodes.draw(0, "test")
+    _, played = outcome(find_agent("uncontrolled").prepare(episodes), episode, keeps_power=True)
+    costs = costs_by_charge(Played(episode, played))
+    assert {name: cost for name, cost in costs.items() if cost} == pytest.approx({"grid": 2 * 50, "demand": 3 * 10})
 
 
 def test_one_year_of_data_leaves_an_agent_untuned():

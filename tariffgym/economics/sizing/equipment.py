@@ -42,6 +42,10 @@ class Equipment:
     def device(self, size: float) -> Device:
         raise NotImplementedError
 
+    def power_kw(self, size: float) -> float:
+        """The power that is paid for apart from the size."""
+        return 0.0
+
     def details(self, size: float, first: pd.Timestamp, end: pd.Timestamp) -> dict[str, float]:
         """What else an owner needs to know of a size, on the dates that are scored."""
         return {}
@@ -68,14 +72,17 @@ class BatteryEquipment(Equipment):
         self._hours = hours or self._model.capacity_kwh / self._model.charge_kw
 
     def device(self, size: float) -> Battery:
-        charge_kw = size / self._hours
+        charge_kw = self.power_kw(size)
         sizes = {"capacity_kwh": size, "charge_kw": charge_kw}
         if self._model.discharge_kw is not None:
             sizes["discharge_kw"] = charge_kw * self._model.discharge_kw / self._model.charge_kw
         return self._model.model_copy(update=sizes)
 
+    def power_kw(self, size: float) -> float:
+        return size / self._hours
+
     def details(self, size: float, first: pd.Timestamp, end: pd.Timestamp) -> dict[str, float]:
-        return {"power_kw": size / self._hours}
+        return {"power_kw": self.power_kw(size)}
 
     def notes(self) -> list[str]:
         if not self._model.wear_per_kwh:

@@ -1,10 +1,14 @@
 """A year with each size and with none, at the optimum and under an online agent."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+
+from joblib import cpu_count
 
 from tariffgym.data.clock import local_midnight
+from tariffgym.economics.sizing.choice import choice_notes, choose_agent
 from tariffgym.economics.sizing.equipment import Equipment
+from tariffgym.economics.sizing.itemised import Played, costs_by_charge, peak_day
 from tariffgym.economics.sizing.terms import Terms
 from tariffgym.economics.sizing.year import Year, last_year, year_notes
 from tariffgym.errors import InputError
@@ -13,65 +17,95 @@ from tariffgym.evaluation.grid import Block, Grid, Runner
 from tariffgym.evaluation.registry import find_agent
 from tariffgym.evaluation.scores import Row
 from tariffgym.optimisation.certificate import OPTIMAL
+from tariffgym.params import minutes_in
 from tariffgym.scenarios.scenario import Scenario
 
 FORMAT = 1
 CONTROLS = ("optimum", "online")
 _PENALTIES = ("discomfort", "cold_water", "unmet_heat", "shed", "over_limit", "carbon")
 """The accounts that nobody is billed for."""
+_ROUNDING = 1e-4
+_MOST_JOBS = 8
+_STEPS_FOR_ONE_JOB = 20_000
 
 
 class SweepError(RuntimeError):
     """An episode failed, and not because of the input."""
 
 
-def _agent_without(scenario: Scenario, agent: str) -> str:
-    """Who plays the site without the investment: the same agent, unless that leaves it nothing to steer."""
-    return agent if any(site.devices() for site in scenario.sites.values()) else "uncontrolled"
-
-
 def _label(equipment: Equipment, size: float) -> str:
     return f"with {size:g} {equipment.unit}" if size else f"without the {equipment.name}"
 
 
+def _block(equipment: Equipment, size: float, year: Year, agent: str) -> Block:
+    """A scenario with no devices has one possible cost, so it needs neither the agent nor the solver."""
+    episodes = year.episodes(equipment.scenario_with(size))
+    episodes.draw(0, "test")  # Most mistakes show here, before anything is solved.
+    has_devices = any(site.devices() for site in episodes.scenario.sites.values())
+    seeds = range(len(episodes.windows["test"]))
+    agents = {"online": agent if has_devices else "uncontrolled"}
+    return Block(
+        {"size": size}, episodes, "test", seeds, agents, solves=has_devices, breaks_ties=False, keeps_power=True
+    )
+
+
 def _play(
     equipment: Equipment, sizes: Sequence[float], year: Year, agent: str, runner: Runner
-) -> dict[float, list[Row]]:
-    """The year's episodes for each size, and for 0. A year that lacks one has no figure, so any failure is an error."""
-    blocks = []
-    for size in (0, *sizes):
-        episodes = year.episodes(equipment.scenario_with(size))
-        seeds = range(len(episodes.windows["test"]))
-        player = agent if size else _agent_without(episodes.scenario, agent)
-        blocks.append(Block({"size": size}, episodes, "test", seeds, {"online": player}))
-        episodes.draw(0, "test")  # Most mistakes show here, before anything is solved.
-    grid = Grid(blocks, runner)
+) -> tuple[dict[float, list[Row]], dict[float, list[Played]]]:
+    """For each size and for 0, the year's entries, and the agent's episodes.
+
+    A year that lacks an episode has no figure, so any failure is an error.
+    """
+    blocks = {size: _block(equipment, size, year, agent) for size in (0, *sizes)}
+    grid = Grid(list(blocks.values()), runner)
     for failure in grid.failures:
         who = agent if failure["agent"] else "an episode"
         error = InputError if failure["input"] else SweepError
         raise error(f"{who} failed {_label(equipment, failure['setting']['size'])}: {failure['error']}")
-    return {size: [entry for entry in grid.entries if entry["setting"]["size"] == size] for size in (0, *sizes)}
+    entries = {size: [entry for entry in grid.entries if entry["setting"]["size"] == size] for size in blocks}
+    online = {
+        size: [Played(block.episodes.draw(each["seed"], "test"), each["agents"]["online"]) for each in entries[size]]
+        for size, block in blocks.items()
+    }
+    return entries, online
 
 
-def _yearly_costs(entries: list[Row], control: str, year: Year) -> dict[str, float]:
-    """By account."""
+def _over_a_year(by_episode: Iterable[dict[str, float]], year: Year) -> dict[str, float]:
     costs: dict[str, float] = defaultdict(float)
-    for entry in entries:
-        outcome = entry["optimum"] if control == "optimum" else entry["agents"]["online"]
-        for part, cost in outcome["costs"].items():
+    for parts in by_episode:
+        for part, cost in parts.items():
             costs[part] += year.scale * cost
     return costs
 
 
-def _outcome(without: dict[str, float], with_it: dict[str, float], size: float, terms: Terms) -> Row:
+def _yearly_costs(entries: list[Row], control: str, year: Year) -> dict[str, float]:
+    """By account."""
+    outcomes = (
+        entry["optimum"] if control == "optimum" and "optimum" in entry else entry["agents"]["online"]
+        for entry in entries
+    )
+    return _over_a_year((outcome["costs"] for outcome in outcomes), year)
+
+
+def _saved(without: dict[str, float], with_it: dict[str, float]) -> dict[str, float]:
     by_part = {part: without.get(part, 0.0) - with_it.get(part, 0.0) for part in without | with_it}
-    saving = round(sum(by_part.values()), 6)
-    return terms.worth(size, saving) | {"saving_by_part": {part: by_part[part] for part in by_part if by_part[part]}}
+    return {part: saving for part, saving in by_part.items() if saving}
+
+
+def _saving_by_charge(without: dict[str, float], with_it: list[Played], year: Year) -> dict[str, float]:
+    saved = _saved(without, _over_a_year(map(costs_by_charge, with_it), year))
+    return {name: saving for name, saving in saved.items() if abs(saving) > _ROUNDING}
+
+
+def default_jobs(scenario: Scenario, sizes: Sequence[float]) -> int:
+    """A process for each core, unless starting them would take longer than the work."""
+    steps = min((scenario.end - scenario.start).days, 366) * 1440 // minutes_in(scenario.step)
+    return min(cpu_count(), _MOST_JOBS) if steps * len(sizes) > _STEPS_FOR_ONE_JOB else 1
 
 
 def _episode_notes(label: str, entries: list[Row], year: Year, agent: str) -> list[str]:
     notes = []
-    if loose := [entry for entry in entries if entry["optimum"]["status"] != OPTIMAL]:
+    if loose := [entry for entry in entries if "optimum" in entry and entry["optimum"]["status"] != OPTIMAL]:
         amount = "an unknown amount"
         if all(entry["bound"] is not None for entry in loose):
             amount = f"up to {year.scale * sum(entry['optimum']['cost'] - entry['bound'] for entry in loose):,.2f}"
@@ -101,27 +135,42 @@ def _best_size(rows: list[Row], control: str) -> float | None:
 
 
 def sweep_sizes(
-    equipment: Equipment, sizes: Sequence[float], terms: Terms, agent: str, may_scale: bool, runner: Runner
+    equipment: Equipment, sizes: Sequence[float], terms: Terms, agent: str | None, may_scale: bool, runner: Runner
 ) -> Row:
-    """What `tariffgym size --json` prints; docs/sizing.md describes it. `sizes` rise, and are above 0."""
-    if find_agent(agent).sees_future:
+    """What `tariffgym size --json` prints; docs/sizing.md describes it. `sizes` rise, and are above 0.
+
+    With no `agent`, one is chosen in a trial of the middle size.
+    """
+    if agent is not None and find_agent(agent).sees_future:
         raise InputError(f"{agent} sees the future; --agent takes an online one, such as generalist, mpc or rule")
     scenario = equipment.scenario
     year = last_year(scenario, may_scale)
-    played = _play(equipment, sizes, year, agent, runner)
+    choice = None
+    if agent is None:
+        choice = choose_agent(equipment, sizes[(len(sizes) - 1) // 2], year, runner)
+        agent = str(choice["agent"])
+    played, online = _play(equipment, sizes, year, agent, runner)
     without = {control: _yearly_costs(played[0], control, year) for control in CONTROLS}
+    charges_without = _over_a_year(map(costs_by_charge, online[0]), year)
     first, end = (local_midnight(day, scenario.timezone) for day in (year.start, year.end))
 
     rows = []
     for size in sizes:
-        row: Row = {"size": size, **equipment.details(size, first, end), "outlay": terms.outlay(size)}
+        power_kw = equipment.power_kw(size)
+        row: Row = {"size": size, **equipment.details(size, first, end), "outlay": terms.outlay(size, power_kw)}
         for control in CONTROLS:
-            row[control] = _outcome(without[control], _yearly_costs(played[size], control, year), size, terms)
+            by_part = _saved(without[control], _yearly_costs(played[size], control, year))
+            row[control] = terms.worth(size, power_kw, round(sum(by_part.values(), 0.0), 6)) | {
+                "saving_by_part": by_part
+            }
+        row["online"]["saving_by_charge"] = _saving_by_charge(charges_without, online[size], year)
         online_saving = row["online"]["saving"]
         row["overstated_by"] = row["optimum"]["saving"] / online_saving - 1 if online_saving > 0 else None
         rows.append(row)
 
-    notes = [*year_notes(scenario, year, agent), *equipment.notes(), *_penalty_notes(rows)]
+    least_bad = max(rows, key=lambda row: row["online"]["npv"])["size"]
+    notes = choice_notes(choice) if choice else []
+    notes += [*year_notes(scenario, year, agent), *equipment.notes(), *_penalty_notes(rows)]
     for size, entries in played.items():
         notes += _episode_notes(_label(equipment, size), entries, year, agent)
     return {
@@ -131,6 +180,7 @@ def sweep_sizes(
         "equipment": equipment.name,
         "unit": equipment.unit,
         "agent": agent,
+        "choice": choice,
         "currency": scenario.currency,
         "rules": scenario.rules.label,
         "versions": versions(),
@@ -141,5 +191,6 @@ def sweep_sizes(
         "cost_without": {control: sum(without[control].values()) for control in CONTROLS},
         "sizes": rows,
         "best": {control: _best_size(rows, control) for control in CONTROLS},
+        "peak_day": {"size": least_bad} | peak_day(equipment.site, online[0], online[least_bad]),
         "notes": notes,
     }
