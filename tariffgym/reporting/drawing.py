@@ -76,6 +76,13 @@ def time_panels(labels: Sequence[str], index: pd.Index, sharey: bool) -> tuple[F
     return figure, panels
 
 
+def number_panel(axes: Axes, label: str, title: str) -> None:
+    """Give the look of `time_panels` to a panel that has numbers along its foot."""
+    _tidy(axes, "y")
+    axes.set(xlabel=label, xmargin=0.01)
+    axes.set_title(title, loc="left", fontsize="medium")
+
+
 def draw_steps(axes: Axes, values: pd.Series, first: str, last: str, **style: Any) -> Line2D:
     """The days from `first` to `last` of a series in which each value holds for one step from its stamp."""
     shown = values.loc[first:last]
