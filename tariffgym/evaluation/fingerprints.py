@@ -14,7 +14,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 import tariffgym
-from tariffgym.core.inputs.profiles import Dated, WeatherYear, parts_of
+from tariffgym.core.inputs.profiles import Dated, SeriesSum, WeatherYear, parts_of
 from tariffgym.data.clock import local_midnight
 from tariffgym.plugins import Registered, is_built_in
 from tariffgym.rules import Rules
@@ -108,6 +108,8 @@ def scenario_fingerprint(scenario: Scenario, until: date | None = None) -> str:
     """Its settings and all its data, training dates included; or only the data from before a day."""
 
     def content(value: Any) -> Any:
+        if isinstance(value, SeriesSum):
+            return digest(content(value.terms), value.scale)
         if isinstance(value, Dated):
             data = value.content(scenario.timezone)
             if until:
