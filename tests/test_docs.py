@@ -88,3 +88,19 @@ def test_the_version_is_the_same_everywhere():
     assert tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"] == version
     assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
     assert f"\n## {version}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/learners/*.py")), ids=lambda script: script.name)
+def test_a_learner_runs_briefly(script, capsys, monkeypatch):
+    pytest.importorskip("stable_baselines3")
+    Path("shop.toml").write_text(
+        'format = 1\ntimezone = "UTC"\nstart = 2024-01-01\nend = 2024-01-08\nstep = "1h"\nepisode = "week"\n'
+        'tariffs.t.charges = [{ kind = "energy", price = 0.1 },\n'
+        '{ kind = "energy", price = 0.3, hours = "17:00-21:00" }]\n'
+        'sites.s = { tariff = "t", load = 3, battery = { capacity_kwh = 10, charge_kw = 5 } }\n'
+    )
+    monkeypatch.setattr("sys.argv", [str(script), "shop.toml", "--steps", "192", "--episodes", "1"])
+    runpy.run_path(str(script), run_name="__main__")
+    first, *_, last = capsys.readouterr().out.splitlines()
+    assert re.fullmatch(r"untrained: -?\d\.\d\d", first) and last.startswith("trained for")
+    assert len(script.read_text(encoding="utf-8").splitlines()) <= 150

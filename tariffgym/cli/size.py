@@ -107,6 +107,7 @@ def size(
         str | None, typer.Option(help="The online agent that runs the site. Default: the best on its earlier dates.")
     ] = None,
     scale: Annotated[bool, typer.Option("--scale", help="Scale less than a year of data up to one.")] = False,
+    report: Annotated[Path | None, typer.Option(metavar="HTML", help="Write a page for the owner here.")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a .png, .svg or .pdf here.")] = None,
     settings: SetOption = None,
     jobs: Annotated[
@@ -159,3 +160,9 @@ def size(
 
         write_plot(results, plot)
         note(f"wrote {plot}")
+    if report:
+        from tariffgym.reporting.owner import write_owner_page
+        from tariffgym.reporting.sizing_page import sizing_page
+
+        write_owner_page(sizing_page(results, equipment.scenario.timezone), report)
+        note(f"wrote {report}")

@@ -34,7 +34,8 @@ class OwnerPage:
         costs: By case and then by charge, the money over those days. Cases are shown in this order.
         before: The case that the saving is counted from.
         after: The case whose saving it is.
-        grid_kw: By case, the power from the grid. The plot is of the day on which that of `after` is highest.
+        grid_kw: By case, the power from the grid.
+        peak_of: The case whose highest power picks the day that is plotted. By default it is `after`.
         lead: Sentences that follow the saving.
         sections: Further ones, after the plot.
         notes: Why the figures may not hold.
@@ -47,6 +48,7 @@ class OwnerPage:
     before: str
     after: str
     grid_kw: Mapping[str, pd.Series]
+    peak_of: str | None = None
     lead: Sequence[str] = ()
     sections: Sequence[Section] = ()
     notes: Sequence[str] = ()
@@ -102,7 +104,8 @@ def _charges(page: OwnerPage) -> Section:
 
 
 def _peak_day(page: OwnerPage) -> Section:
-    peak_at = page.grid_kw[page.after].idxmax()
+    peak_of = page.peak_of or page.after
+    peak_at = page.grid_kw[peak_of].idxmax()
     day = f"{peak_at:%Y-%m-%d}"
     powers = {case: power_kw.loc[day:day] for case, power_kw in page.grid_kw.items()}
     figure, (axes,) = time_panels(["from the grid, kW"], powers[page.after].index, sharey=False)
@@ -116,7 +119,7 @@ def _peak_day(page: OwnerPage) -> Section:
     axes.xaxis.set_major_formatter(DateFormatter("%H:%M", peak_at.tz))
     legend(figure, lines)
     about = (
-        f"Under “{page.after}”, the highest power was {powers[page.after].max():,.1f} kW, on {day} at {peak_at:%H:%M}."
+        f"In the case “{peak_of}”, the highest power was {powers[peak_of].max():,.1f} kW, on {day} at {peak_at:%H:%M}."
     )
     caption = "That day's highest power: " + ", ".join(f"{case} {kw.max():,.1f} kW" for case, kw in powers.items())
     return Section("The day that set the peak", about, [picture(figure, f"{caption}.")])

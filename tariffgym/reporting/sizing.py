@@ -10,7 +10,7 @@ def _money(results: Row, amount: float, spec: str = ",.0f") -> str:
     return f"{shown(amount, spec)} {results['currency']}".rstrip()
 
 
-def _size(results: Row, size: float) -> str:
+def size_in_words(results: Row, size: float) -> str:
     unit = results["unit"].removesuffix("s") if size == 1 else results["unit"]
     return f"{size:,g} {unit}"
 
@@ -59,7 +59,7 @@ def _choice_in_words(results: Row) -> str:
     if not (choice := results.get("choice")):
         return ""
     scores = ", ".join(f"{name} {score:z.2f}" for name, score in choice["scores"].items() if score is not None)
-    trial = f"a trial of {_size(results, choice['size'])} on {choice['on']}"
+    trial = f"a trial of {size_in_words(results, choice['size'])} on {choice['on']}"
     if not scores:
         return f"No agent had a score in {trial}.\n"
     return f"{choice['agent']} scored best in {trial}: {scores}.\n"
@@ -79,11 +79,11 @@ def _online_verdict(results: Row, by_size: dict[float, Row]) -> str:
         npv = _money(results, by_size[best]["online"]["npv"])
         edges = {min(by_size): " No smaller size was tried.", max(by_size): " No larger size was tried."}
         edge = edges.get(best, "")
-        return f"Under {results['agent']}, the best size is {_size(results, best)}, with an NPV of {npv}.{edge}"
+        return f"Under {results['agent']}, the best size is {size_in_words(results, best)}, with an NPV of {npv}.{edge}"
     verdict = f"Under {results['agent']}, none of these sizes pays."
     nearest = max(by_size, key=lambda size: by_size[size]["online"]["break_even_cost"] or 0)
     if cost := by_size[nearest]["online"]["break_even_cost"]:
-        verdict += f" {_size(results, nearest)} would break even at {_per_unit(results, cost)}."
+        verdict += f" {size_in_words(results, nearest)} would break even at {_per_unit(results, cost)}."
     return verdict
 
 
@@ -92,7 +92,7 @@ def _foresight_verdict(results: Row, by_size: dict[float, Row]) -> str:
     if best is None:
         return "With perfect foresight, none of these sizes pays."
     row = by_size[best]
-    verdict = f"Perfect foresight picks {_size(results, best)}"
+    verdict = f"Perfect foresight picks {size_in_words(results, best)}"
     if (overstated := row["overstated_by"]) is not None:
         if abs(overstated) < 0.005:
             return f"{verdict}, and gives the same saving."

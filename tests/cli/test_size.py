@@ -100,7 +100,9 @@ def test_the_saving_by_charge_and_the_peak_day(results):
     load["2023-01-03 07:00"] = 30
     load.to_csv("load.csv")
     flags = '--pv 4,10 --cost 9000 --set sites.shop.load={file="load.csv"} --set tariffs.grid.tax=0.1'
-    found = results(f"{flags} --set tariffs.grid.charges.1.name=afternoons", "pv = { kwp = 3, output = 0.5 }")
+    found = results(
+        f"{flags} --set tariffs.grid.charges.1.name=afternoons --report page.html", "pv = { kwp = 3, output = 0.5 }"
+    )
     # 4 kWp give 2 kW.
     expected = {"energy": 365 * 48 * 0.1, "afternoons": 365 * 12 * 0.2, "tax": 365 * 0.72}
     assert found["sizes"][0]["online"]["saving_by_charge"] == pytest.approx(expected)
@@ -108,6 +110,8 @@ def test_the_saving_by_charge_and_the_peak_day(results):
     assert found["best"]["online"] is None
     assert (day["size"], day["meter"], day["date"], len(day["times"])) == (4, "shop", "2023-01-03", 24)
     assert (day["times"][7], day["without_kw"][7], day["with_kw"][7]) == ("2023-01-03T07:00:00+00:00", 30, 28)
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert "A saving of about 2,891" in page and ">afternoons<" in page and "30.0 kW, on 2023-01-03 at 07:00" in page
 
 
 @pytest.mark.parametrize(("candidates", "weak"), [(("uncontrolled", "rule"), False), (("uncontrolled",), True)])

@@ -53,7 +53,9 @@ def _charges(audit: Audit, traces: Traces) -> list[Row]:
     by_case: dict[str, Counter[str]] = {case: Counter() for case in traces}
     for case, tables in traces.items():
         for each, table in zip(audit._audited, tables, strict=True):
-            by_case[case].update(itemised(each.episode, table))
+            grid_kw = {name: table[f"{name}/grid_kw"] for name in each.episode.frame.meter_names}
+            costs = {account: float(table[f"cost/{account}"].sum()) for account in each.episode.snapshot.accounts}
+            by_case[case].update(itemised(each.episode, grid_kw, costs))
     rows = {name: {case: items[name] for case, items in by_case.items()} for name in by_case[METERED]}
     return [{"name": name, "cost": row} for name, row in rows.items() if max(map(abs, row.values())) >= _HALF_A_CENT]
 

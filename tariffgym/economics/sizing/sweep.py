@@ -189,6 +189,7 @@ def sweep_sizes(
         "scale": year.scale,
         "terms": terms.model_dump(),
         "cost_without": {control: sum(without[control].values()) for control in CONTROLS},
+        "charges_without": {name: cost for name, cost in charges_without.items() if abs(cost) > _ROUNDING},
         "sizes": rows,
         "best": {control: _best_size(rows, control) for control in CONTROLS},
         "peak_day": {"size": least_bad} | peak_day(equipment.site, online[0], online[least_bad]),
