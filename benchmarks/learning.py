@@ -20,7 +20,7 @@ from tariffgym.envs.measured.tasks import TASKS
 from tariffgym.files import write_text
 
 ROOT = Path(__file__).parents[1]
-STEPS = {"sb3_ppo": 200_000, "sb3_sac": 60_000, "torch_ppo": 1_000_000, "dagger": 8_000}
+STEPS = {"sb3_ppo": 200_000, "sb3_sac": 50_000, "torch_ppo": 1_000_000, "dagger": 5_000}
 CURVE_EPISODES, PRESET_EPISODES = 4, 8
 
 

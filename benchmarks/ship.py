@@ -20,7 +20,7 @@ from tariffgym.envs.measured.tasks import TASKS
 from tariffgym.envs.registration import ENV_IDS, MEASURED
 
 SUITE = "measured"
-STEPS = dict.fromkeys(ENV_IDS, 2_000_000) | {SUITE: 10_000_000}
+STEPS = dict.fromkeys(ENV_IDS, 1_000_000) | {SUITE: 10_000_000}
 PRESET_EPISODES = 6
 
 

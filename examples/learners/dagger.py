@@ -66,7 +66,7 @@ def learn(scenario: str, steps: int, seed: int) -> Iterator[tuple[int, Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", default="home", help="a preset, a task of the suite, or a file")
-    parser.add_argument("--steps", type=int, default=8_000)
+    parser.add_argument("--steps", type=int, default=5_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--episodes", type=int, default=12, help="how many test episodes are scored")
     given = parser.parse_args()

@@ -18,6 +18,7 @@ from tariffgym.errors import InputError
 from tariffgym.files import replacing
 from tariffgym.rules import VERSIONS
 from tariffgym.simulation import modes
+from tariffgym.simulation.day_ahead import CLOCK
 from tariffgym.simulation.observations import Observer
 
 FORMAT = 1
@@ -66,6 +67,11 @@ class Policy:
             x = _FUNCTIONS[self.hidden](x @ weights + bias)
         weights, bias = self.layers[-1]
         return _FUNCTIONS[self.output](x @ weights + bias).astype(np.float32)
+
+    @property
+    def rules(self) -> dict[str, bool]:
+        """Those that decide what it observes and what its levers mean. They change no cost."""
+        return dict.fromkeys(("steers", "observes_terms"), self.observation_names[: len(CLOCK)] == CLOCK)
 
     def misfit(self, frame: Frame, observer: Observer) -> str | None:
         """Why the policy cannot act on a site, if so."""
@@ -159,6 +165,7 @@ class PolicyController(Blind):
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
         self.control = policy.control
+        self._rules = policy.rules
 
     def fit(self, past: Past) -> None:
         if reason := self.policy.misfit(past._frame, past._observer):

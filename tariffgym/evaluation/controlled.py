@@ -1,7 +1,7 @@
 """Scoring a controller: drawing what it is shown from a site's episodes, fitting it, and playing it."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -100,6 +100,29 @@ def past_of(episodes: Episodes, controller: Controller, control: str) -> Past:
     return copy.copy(known[key])
 
 
+def _is_built_in(controller: Controller) -> bool:
+    return type(controller).__module__.startswith("tariffgym.")
+
+
+def _under(episodes: Episodes, rules: dict[str, bool]) -> Episodes:
+    """The same episodes, with other values for some rules that change no cost."""
+    own = episodes.scenario.rules.model_dump()
+    if own | rules == own:
+        return episodes
+    twin = Episodes(episodes.scenario.under(own | rules))
+    twin.site = episodes.site
+    return twin
+
+
+def _among(episodes: Episodes, episode: Episode) -> Episode:
+    """An episode's data, under the rules of those."""
+    if episode.template.scenario.rules == episodes.scenario.rules:
+        return episode
+    template = episodes.template((episode.template.start, episode.template.end))
+    snapshot = replace(template.snapshot, series=episode.snapshot.series, visits=episode.snapshot.visits)
+    return replace(episode, template=template, snapshot=snapshot)
+
+
 @dataclass(frozen=True)
 class Controlled:
     """A controller as an agent. `control` is that of the environment."""
@@ -113,8 +136,7 @@ class Controlled:
 
     def fitted(self, episodes: Episodes) -> tuple[Controller, Past]:
         """A user's object is fitted itself, so that it can be looked at afterwards. A built-in is copied."""
-        is_built_in = type(self.controller).__module__.startswith("tariffgym.")
-        controller = copy.copy(self.controller) if is_built_in else self.controller
+        controller = copy.copy(self.controller) if _is_built_in(self.controller) else self.controller
         control = controller.control or self.control
         check_choice("control", control, ("devices", "meter"))
         past = past_of(episodes, controller, control)
@@ -122,10 +144,12 @@ class Controlled:
         return controller, past
 
     def prepare(self, episodes: Episodes) -> Player:
+        """A stored policy observes and acts as in the version that it was trained for, whatever the scenario's."""
+        episodes = _under(episodes, getattr(self.controller, "_rules", {}) if _is_built_in(self.controller) else {})
         controller, past = self.fitted(episodes)
 
         def play(episode: Episode) -> Play:
-            recording = recording_of(episodes, episode, controller.history_days)
+            recording = recording_of(episodes, _among(episodes, episode), controller.history_days)
             forecaster = Oracle(recording.episode) if self.sees_future else past._forecaster
             played = loop.play(controller, recording, past._observer, forecaster)
             return Play(played.actions, played.decisions, notes=dict(controller.notes()))

@@ -23,6 +23,7 @@ from tariffgym.evaluation.registry import find_agent
 from tariffgym.simulation.observations import observer_of
 from tariffgym.simulation.site_episodes import SiteEpisodes
 from tests.agents.test_learnable import building, sites
+from tests.scenarios import make, plain
 
 SMALL = ["campus", "--set", "vehicles=5", "--set", "episode=day", "--set", "step=1h", "--set", "end=2011-01-15"]
 
@@ -39,6 +40,7 @@ def small_runs(monkeypatch):
         monkeypatch.setattr("tariffgym.training.rl.imitation._UPDATES", 50)
         monkeypatch.setattr("tariffgym.training.rl.problem._VALIDATION_EPISODES", 8)
         monkeypatch.setattr("tariffgym.training.rl.problem._VALIDATION_PEAKS", 16)
+        monkeypatch.setattr("tariffgym.training.rl.problem._SOLVED_EPISODES", 4)
 
 
 def train(capsys, *arguments):
@@ -183,11 +185,12 @@ def test_a_format_1_policy_opens():
     assert policy(np.array([2.0, 0.25])) == pytest.approx([2 * np.tanh(0.75) - 0.5])
 
 
+@pytest.mark.parametrize("version", ["v1", "v2"])
 @pytest.mark.parametrize("preset", ENV_IDS)
-def test_each_preset_ships_a_policy_that_saves_money_and_does_not_peek(preset):
+def test_each_preset_ships_a_policy_that_saves_money_and_does_not_peek(preset, version):
     from tariffgym.simulation.simulator import replay, step_costs
 
-    episodes = gym.make(ENV_IDS[preset], rules="v1").unwrapped._task.episodes
+    episodes = gym.make(ENV_IDS[preset], rules=version).unwrapped._task.episodes
     player, drawn = find_agent("ppo").prepare(episodes), [episodes.draw(seed, "test") for seed in range(6)]
     assert sum(replay(e.snapshot, player(e).inputs).cost[0] - step_costs(e.snapshot).sum() for e in drawn) < 0
     episode, before = drawn[0], player(drawn[0]).inputs
@@ -196,11 +199,7 @@ def test_each_preset_ships_a_policy_that_saves_money_and_does_not_peek(preset):
     assert np.array_equal(player(episode).inputs[:150], before[:150])
 
 
-def test_ppo_still_plays_a_preset_that_is_named_without_a_version():
-    assert tg.evaluate(gym.make("tariffgym/OfficeMicrogrid-v2", episode="day"), "ppo", episodes=1).cost > 0
-
-
-@pytest.mark.parametrize("version", ["v0", "v1"])
+@pytest.mark.parametrize("version", ["v0", "v1", "v2"])
 def test_ppo_is_the_policy_of_the_scenarios_rules(version):
     episodes = gym.make(f"tariffgym/OfficeMicrogrid-{version}").unwrapped._task.episodes
     template = episodes.any_template("all")
@@ -220,3 +219,23 @@ def test_a_shipped_policy_and_learnable_run_without_torch():
         "tg.evaluate(tg.Learnable(env), 'ppo', 1); assert 'torch' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_stored_policy_of_an_earlier_version_plays_as_it_did_under_v2():
+    """Nothing else differs between the two versions at a site with no battery and no limit."""
+    older, newer = (gym.make(f"tariffgym/CampusV2B-{version}", vehicles=10, episode="week") for version in ("v1", "v2"))
+    costs = [tg.evaluate(env, SHIPPED / "v1" / "campus.npz", 1).cost for env in (older, newer)]
+    assert costs[0] == costs[1] != tg.evaluate(newer, "uncontrolled", 1).cost
+
+
+def test_one_policy_learns_tasks_whose_meters_and_devices_differ(tmp_path):
+    training = pytest.importorskip("tariffgym.training.rl.training")
+    charges = [{"kind": "energy", "price": 0.1}, {"kind": "energy", "price": 0.3, "hours": ["12:00-24:00"]}]
+    battery = {"capacity_kwh": 10, "charge_kw": 5}
+    fleet = {"chargers": 2, "charger_kw": 7, "sessions": {"generator": "commuters", "arrival": "12:00-13:00"}}
+    fields = [plain(charges, load=3, battery=battery), plain([*charges, {"kind": "demand", "price": 9}], fleet=fleet)]
+    fields[1]["sites"] = {"garage": fields[1]["sites"]["s"]}
+    envs = [make(each | {"rules": "v2"}) for each in fields]
+    training.train([env.unwrapped._task.episodes for env in envs], tmp_path, training.Setup("two", ""), steps=1)
+    assert tg.load_policy(tmp_path).about["meters"] == ["garage", "s"]
+    assert [tg.evaluate(env, tmp_path, 1).score for env in envs] == pytest.approx([0, 0], abs=0.3)

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import tariffgym as tg
-from tariffgym.core.parts.layout import add_up
 from tariffgym.simulation import modes
 from tariffgym.simulation.observations import observer_of
 from tariffgym.simulation.simulator import Simulator
@@ -67,7 +66,7 @@ CHANGES = {
     "demand price": ("tariffs.t.charges.2.price", 2),
     "contract": ("tariffs.t.charges.2.contract_kw", 12),
     "second demand price": ("tariffs.t.charges.3.price", 1),
-    "window's start": ("tariffs.t.charges.3.hours", ["00:00-19:00"]),
+    "window's hours": ("tariffs.t.charges.3.hours", ["02:00-05:00"]),
     "window's end": ("tariffs.t.charges.3.hours", ["16:00-17:00"]),
     "next tier's price": ("tariffs.t.charges.4.price", [0.01, 0.5]),
     "tier's edge": ("tariffs.t.charges.4.up_to_kwh", [3000]),
@@ -142,13 +141,14 @@ def test_a_view_holds_all_that_is_observed():
     fields = site()
     del fields["tariffs"]["t"]["charges"][0]["known"]
     env = make(fields, control="meter")
-    observer = observer_of(env.unwrapped._task.episodes.any_template("all"), by_meter=True)
+    template = env.unwrapped._task.episodes.any_template("all")
+    observer = observer_of(template, by_meter=True)
     differences = []
 
     class Compare(tg.Controller):
         def act(self, view):
             series = view._state.series.copy()
-            add_up(view._journal.frame.sums, series)
+            template.derive(series, view._journal.episode.outlooks, prices=True)
             simulator = Simulator([replace(view._state, series=series)], observer)
             simulator.run(modes.DEVICES, steps=0)
             differences.extend(np.array(observer.names)[simulator.seen[0] != view.observation])

@@ -68,11 +68,11 @@ def test_a_preset_with_changes_is_recovered():
 
 
 def test_a_function_is_recorded_on_levers(monkeypatch):
-    monkeypatch.setattr(offline, "hold", lambda seen: np.array([0.25, 3.0]), raising=False)
+    monkeypatch.setattr(offline, "hold", lambda seen: np.array([0.25, 3.0, 0.0]), raising=False)
     agent = "tariffgym.evaluation.offline:hold"
     assert dataset("site.toml", "--agent", agent, "--control", "meter", "--id", "levers-v0") == 0
     data = minari.load_dataset("levers-v0")
-    assert data[0].actions.tolist() == [[0.25, 1]] * 24
+    assert data[0].actions.tolist() == [[0.25, 1, 0]] * 24
     assert_replays(data)
 
 
@@ -84,8 +84,8 @@ def test_the_optimum_is_recorded_on_levers():
     assert_replays(data)
 
 
-# The devices can move 5 kW, so `reward_scale` is 10 / 5.
-@pytest.mark.parametrize(("reward", "scores"), [("cost", (-24, -22)), ("saving", (0, 4)), ("regret", (-4, 0))])
+# The devices can move 5 kW, and the usual price is 0.2, so `reward_scale` is 1.
+@pytest.mark.parametrize(("reward", "scores"), [("cost", (-24, -22)), ("saving", (0, 2)), ("regret", (-2, 0))])
 @pytest.mark.parametrize(("agent", "normalised"), [("uncontrolled", 0), ("optimum", 1)])
 def test_reference_scores_are_in_the_datasets_reward(reward, scores, agent, normalised):
     assert dataset("site.toml", "--agent", agent, "--reward", reward, "--id", "scored-v0") == 0

@@ -1,7 +1,7 @@
 """Tuned settings of each algorithm, and the way from its network to plain arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -35,12 +35,17 @@ class Temper:
     width: int = NARROW
     actor_speed: float = 0.1
     last_noise: float = 0.35  # PPO's, as a share of the first
+    rollout_steps: int = 128  # PPO's, between its updates
+
+
+FOR_THE_SUITE = Temper(speed=1.0, minibatch=2048, gae_lambda=0.8, steps=10_000_000, width=128, last_noise=0.25)
+"""Several tasks share each update, so it takes a larger one than a single task does."""
 
 
 def temper(snapshot: Snapshot) -> Temper:
     """What suits a scenario, from its declared devices and charges."""
     if snapshot.head["steers"]:
-        return Temper(speed=1.0, minibatch=2048, gae_lambda=0.8, steps=10_000_000, width=128, last_noise=0.25)
+        return replace(FOR_THE_SUITE, minibatch=512, steps=2_000_000, rollout_steps=32)
     if not snapshot.meters["peaked"].any():
         return Temper(speed=1.0, minibatch=1024, gae_lambda=0.95, steps=2_000_000, actor_speed=0.01)
     if not plans_only_stores(snapshot):
@@ -112,7 +117,7 @@ def settings(algo: str, actions: int, gamma: float, noise: float, temper: Temper
     if algo == "ppo":
         network = {"net_arch": [temper.width] * 2, "log_std_init": float(np.log(noise))}
         return {
-            "n_steps": 128,
+            "n_steps": temper.rollout_steps,
             "batch_size": temper.minibatch,
             "n_epochs": 4,
             "rollout_buffer_class": ComparingBuffer,

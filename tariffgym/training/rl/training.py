@@ -27,6 +27,7 @@ from tariffgym.training.rl.imitation import imitate
 from tariffgym.training.rl.joined import JoinedVecEnv
 from tariffgym.training.rl.problem import training_task
 from tariffgym.training.rl.recipes import (
+    FOR_THE_SUITE,
     NARROW,
     RECIPES,
     LastingNoise,
@@ -118,7 +119,7 @@ class _Run(BaseCallback):
         template = every[0].any_template("train")
         self.minutes = template.clock.minutes
         self.hold = task.hold(template)
-        self.temper = temper(template.snapshot)
+        self.temper = FOR_THE_SUITE if len(every) > 1 else temper(template.snapshot)
         if earlier:
             self.temper = replace(self.temper, width=earlier.get("width", NARROW))
         copies = self.recipe.copies
