@@ -106,7 +106,7 @@ class SeriesFile(Measured):
     """The arguments of `read_series`."""
 
     file: FilePath
-    column: str | int | None = None
+    column: str | int | tuple[str | int, ...] | None = None
     unit: str | None = None
     timezone: str | None = None
     start: datetime | date | str | None = None
@@ -119,6 +119,7 @@ class SeriesFile(Measured):
     max_gap: str | None = None
     where: dict[str, str | int] | None = None
     running_total: bool | None = None
+    summer_time: bool | None = None
 
     def read(self, timezone: str) -> pd.Series:
         options = self.model_dump(exclude={"file", "scale"}, exclude_none=True)

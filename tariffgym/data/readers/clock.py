@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from tariffgym.data.readers.report import Report, count
-from tariffgym.data.readers.zones import COMMON_ZONES, HOUR, Changes, fixed_zone, show, standard_offset
+from tariffgym.data.readers.zones import COMMON_ZONES, DAY, HOUR, Changes, fixed_zone, show, standard_offset
 
 NO_TIME = np.iinfo(np.int64).min
 
@@ -20,32 +20,61 @@ def usual_step(times: np.ndarray) -> int:
     return int(steps[counts.argmax()]) if len(steps) else 0
 
 
+def clock_slips(gaps: np.ndarray, step: int) -> np.ndarray | None:
+    """By how much each gap misses whole steps, if they are long steps on a clock that changes, such as local days."""
+    if step < 3 * HOUR:
+        return None
+    slips = (gaps + step // 2) % step - step // 2
+    return slips if not (slips % HOUR).any() and np.ptp(np.cumsum(np.append(0, slips))) == HOUR else None
+
+
 def localise(
-    wall: np.ndarray, has_value: np.ndarray, zone: tzinfo | None, ending: bool, report: Report
+    wall: np.ndarray,
+    sizes: np.ndarray,
+    zone: tzinfo | None,
+    ending: bool,
+    report: Report,
+    summer_time: bool | None = None,
+    mend: str = "give summer_time=True, or else False",
 ) -> tuple[np.ndarray, tzinfo]:
-    """UTC for clock times in file order (NO_TIME where the clock skipped them), and the zone they are in."""
-    ordered = np.sort(wall)
+    """UTC for clock times in file order (NO_TIME where the clock skipped them), and the zone they are in.
+
+    `sizes` has a value of each row: NaN if it has none, and 0 only if all are. `mend` is what the user can do about
+    a local clock that was taken for standard time.
+    """
+    ordered, has_value = np.sort(wall), ~np.isnan(sizes)
     step = usual_step(ordered)
     valued = ordered if has_value.all() else np.sort(wall[has_value])
     # The interval that ends as the clock changes may be stamped in the old time or in the new.
     shifts = (0, step) if ending else (0,)
-
-    def best_fit(changes: Changes) -> tuple[int, int]:
-        return max((_fit(ordered, valued, changes, step, shift), -shift) for shift in shifts)
-
     if zone is None:
-        if any(best_fit(Changes.of(ZoneInfo(name), ordered))[0] > 0 for name in COMMON_ZONES):
+        common = (Changes.of(ZoneInfo(name), ordered) for name in COMMON_ZONES)
+        if summer_time:
+            raise report.error("summer_time=True needs the clock's zone; give timezone=, such as 'Europe/Paris'")
+        if any(_fit(ordered, valued, changes, step, shift) > 0 for changes in common for shift in shifts):
             raise needs_zone(report)
         report.warn(NO_ZONE)
         return wall, UTC
-    changes = Changes.of(zone, ordered)
-    fit, shift = best_fit(changes)
-    if fit < 0:
+
+    changes, zeros = Changes.of(zone, ordered), np.sort(wall[sizes == 0])
+    fits = {shift: _fit(ordered, valued, changes, step, shift, zeros) for shift in shifts}
+    shift = max(shifts, key=lambda shift: (fits[shift], shift if fits[shift] < 0 else -shift))
+    if (fits[shift] < 0) if summer_time is None else not summer_time:
         offset = standard_offset(zone, int(ordered[len(ordered) // 2]))
-        report.warn(f"the stamps ignore the clock changes of {zone}, so were read as its standard time, "
-                    f"{fixed_zone(offset)}")  # fmt: skip
+        standard = f"standard time, {fixed_zone(offset)}"
+        if summer_time is None:
+            report.warn(
+                f"the stamps ignore the clock changes of {zone}, so were read as its {standard} (if they are on "
+                f"the local clock, with 24 hours for every day, {mend})"
+            )
+        elif fits[shift] > 0:
+            report.warn(f"summer_time=False was used, although the stamps follow the clock changes of {zone}")
+        else:
+            report.note(f"the stamps were read as {standard}")
         return wall - offset, zone
-    return _follow(wall + shift, has_value, changes, -shift, report), zone
+    if step > HOUR:  # no such row lies wholly in an hour that is skipped or repeated
+        return changes.to_utc(wall), zone
+    return _follow(wall - shift, has_value, changes, shift, report), zone
 
 
 def needs_zone(report: Report) -> Exception:
@@ -55,21 +84,28 @@ def needs_zone(report: Report) -> Exception:
     )
 
 
-def _fit(ordered: np.ndarray, valued: np.ndarray, changes: Changes, step: int, shift: int) -> int:
+def _fit(
+    ordered: np.ndarray, valued: np.ndarray, changes: Changes, step: int, shift: int, zeros: np.ndarray | None = None
+) -> int:
     """Positive if the stamps follow these clock changes, negative if they run through them, 0 if they meet none."""
 
     def between(times: np.ndarray, low: int, high: int) -> np.ndarray:
         return times[np.searchsorted(times, low + shift) : np.searchsorted(times, high + shift)]
 
+    def is_filler(low: int, high: int) -> bool:
+        """Whether the values of these times are 0, and no others are for a day around."""
+        near = [] if zeros is None else between(zeros, low - DAY, high + DAY)
+        return np.array_equal(near, between(valued, low, high)) and valued[0] < near[0] <= near[-1] < valued[-1]
+
     score = 0
     for low, high, skipped in changes.windows():
-        if step > HOUR:  # such steps stay even only on a clock that never changes
-            score -= int(ordered[0] < high and low <= ordered[-1])
+        if step > HOUR:  # such steps stay even only on a clock that never changes, but a date is a local day
+            score -= int(step < DAY and ordered[0] < high and low <= ordered[-1])
             continue
         inside = between(ordered, low, high)
         sides = between(ordered, low - step, low), between(ordered, high, high + step)
         if skipped and len(between(valued, low, high)):
-            score -= 3
+            score += 4 if is_filler(low, high) else -3
         elif skipped and len(sides[0]) and len(sides[1]):
             score += 1 if len(inside) else 4  # an empty row is weak evidence: padded files have one too
         elif not skipped and _repeats(inside) > max(map(_repeats, sides)):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tariffgym.data.readers import limits
-from tariffgym.data.readers.clock import usual_step
+from tariffgym.data.readers.clock import clock_slips, usual_step
 from tariffgym.data.readers.report import Report, count
 from tariffgym.data.readers.zones import DAY, HOUR, offset_at, show
 from tariffgym.errors import InputError
@@ -94,7 +94,9 @@ def make_grid(
     if np.isnan(values).all():
         raise report.error("holds no values")
     utc, values, lines = in_order(utc, values, lines, zone, report)
-    lengths = _row_lengths(utc, step, ending, report)
+    lengths = _local_lengths(utc, step, ending, zone, report)
+    if lengths is None:
+        lengths = _row_lengths(utc, step, ending, report)
     step = int(np.gcd.reduce(lengths))
     if step > 7 * DAY:
         raise report.error(f"its rows are {step / DAY:.0f} days apart; interval data (hourly, say) is needed")
@@ -149,6 +151,19 @@ def in_order(
     repeats = count(len(utc) - len(heads), "repeated row")
     report.warn(f"left out {repeats} (the first on {report.row_word} {lines[new.argmin()]})")
     return utc[heads], merged, lines[heads]
+
+
+def _local_lengths(utc: np.ndarray, step: int | None, ending: bool, zone: tzinfo, report: Report) -> np.ndarray | None:
+    """How long each row lasts, if they are days (or other long steps) that a clock change stretches and shortens."""
+    gaps = np.diff(utc)
+    step = step or (DAY if len(gaps) and abs(np.median(gaps) - DAY) <= HOUR else usual_step(utc))
+    if (slips := clock_slips(gaps, step)) is None:
+        return None
+    report.warn(f"rows of {step_text(step)} follow a clock that changes, so each was split evenly into shorter steps")
+    lengths = np.minimum(gaps, step + slips * (gaps < 1.5 * step))
+    outer = int(utc[0]) - step if ending else int(utc[-1])  # the start of the row that no other stamp bounds
+    length = step + offset_at(zone, outer) - offset_at(zone, outer + step)
+    return np.insert(lengths, 0, length) if ending else np.append(lengths, length)
 
 
 def _row_lengths(utc: np.ndarray, step: int | None, ending: bool, report: Report) -> np.ndarray:

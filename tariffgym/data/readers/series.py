@@ -1,7 +1,7 @@
 """Meter readings and prices as regular, zone-aware pandas series."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, tzinfo
 from typing import Any, Literal
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from tariffgym.data.readers.clock import NO_TIME, localise
 from tariffgym.data.readers.grid import Duration, Grid, check_span, make_grid, seconds, step_text
-from tariffgym.data.readers.report import Report, quote
+from tariffgym.data.readers.report import Report, count, quote
 from tariffgym.data.readers.resampling import resample
 from tariffgym.data.readers.units import Unit, parse_unit
 from tariffgym.data.readers.zones import get_zone
@@ -21,7 +21,7 @@ __all__ = ["read_columns", "read_series", "regular_series", "resample"]
 
 def read_series(
     path: str | os.PathLike[str],
-    column: str | None = None,
+    column: str | Sequence[str] | None = None,
     unit: str | None = None,
     timezone: str | tzinfo | None = None,
     *,
@@ -35,6 +35,7 @@ def read_series(
     max_gap: Duration = "2h",
     where: Mapping[str, str | int] | None = None,
     running_total: bool | None = None,
+    summer_time: bool | None = None,
 ) -> pd.Series:
     """Read one column of a CSV, TSV, xlsx, Parquet, NEM12 or Green Button file, in kW or in price per kWh.
 
@@ -44,7 +45,7 @@ def read_series(
 
     Args:
         path: The file. Its format is found from its content.
-        column: The column's name, or the words that it starts with.
+        column: The column's name, or the words that it starts with. A list of them gives their sum.
         unit: W, kW, MW, Wh, kWh or MWh; a price unit such as "EUR/MWh", "ct/kWh" or "per kWh"; "W/kWp" (gives kW
             per kWp); or "l" (litres in each interval; gives litres per hour).
         timezone: The zone of the result, and of stamps that state none.
@@ -60,6 +61,8 @@ def read_series(
             may be the words that the wanted ones start with.
         running_total: Whether the values are a meter's running total, whose differences are wanted. By default this
             is judged from the values.
+        summer_time: Whether stamps that state no offset follow the clock changes of `timezone`, or stay on its
+            standard time. By default this is judged from the days on which the clock changes.
 
     Raises:
         InputError: If the file cannot be read, or leaves open what only an argument can settle.
@@ -72,28 +75,17 @@ def read_series(
         >>> tg.read_series("meter.csv", timezone="Europe/Paris").tolist()  # in kW
         [3.0, 4.0]
     """
+    arguments = dict(locals())
     report = Report(str(path))
-    grid, units, rows = _read(
-        path,
-        report,
-        column=column,
-        every_column=False,
-        where=where,
-        unit=unit,
-        zone=timezone,
-        start=start,
-        step=step,
-        stamps=stamps,
-        dayfirst=dayfirst,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        max_gap=max_gap,
-        running_total=running_total,
-    )
-    ((name, found),) = units.items()
-    series = pd.Series(grid.values[:, 0], grid.index, name=name, copy=False)
-    series.attrs["reading"] = _reading(report, grid, rows, column=name, unit=found.text, quantity=found.quantity)
+    grid, units, rows = _read(report, every_column=False, **arguments)
+    name, values = " + ".join(units), grid.values[:, 0]
+    if len(units) > 1:
+        values = grid.values.sum(axis=1)
+        grid.missing = int(np.isnan(values).sum())
+        if grid.missing:
+            report.warn(f"the sum is missing in {count(grid.missing, 'step')}, in which a column has no value")
+    series = pd.Series(values, grid.index, name=name, copy=False)
+    series.attrs["reading"] = _reading(report, grid, rows, column=name, **_described(units))
     report.emit()
     return series
 
@@ -113,6 +105,7 @@ def read_columns(
     max_gap: Duration = "2h",
     where: Mapping[str, str | int] | None = None,
     running_total: bool | None = None,
+    summer_time: bool | None = None,
 ) -> pd.DataFrame:
     """Read every data column of a file at once, as `read_series` reads one.
 
@@ -134,6 +127,8 @@ def read_columns(
             may be the words that the wanted ones start with.
         running_total: Whether the values are a meter's running total, whose differences are wanted. By default this
             is judged from the values.
+        summer_time: Whether stamps that state no offset follow the clock changes of `timezone`, or stay on its
+            standard time. By default this is judged from the days on which the clock changes.
 
     Example:
         >>> from pathlib import Path
@@ -143,29 +138,11 @@ def read_columns(
         >>> tg.read_columns("buildings.csv", unit="kW", timezone="UTC").to_dict("list")
         {'lab': [12.0, 11.0], 'gym': [5.0, 4.0]}
     """
+    arguments = dict(locals())
     report = Report(str(path))
-    grid, units, rows = _read(
-        path,
-        report,
-        column=None,
-        every_column=True,
-        where=where,
-        unit=unit,
-        zone=timezone,
-        start=start,
-        step=step,
-        stamps=stamps,
-        dayfirst=dayfirst,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        max_gap=max_gap,
-        running_total=running_total,
-    )
+    grid, units, rows = _read(report, column=None, every_column=True, **arguments)
     frame = pd.DataFrame(grid.values, grid.index, list(units), copy=False)
-    texts = ", ".join(dict.fromkeys(found.text for found in units.values()))
-    quantity = next(iter(units.values())).quantity
-    frame.attrs["reading"] = _reading(report, grid, rows, column=list(units), unit=texts, quantity=quantity)
+    frame.attrs["reading"] = _reading(report, grid, rows, column=list(units), **_described(units))
     report.emit()
     return frame
 
@@ -197,7 +174,7 @@ def regular_series(series: pd.Series, timezone: str | tzinfo | None = None, max_
     times = (index.asi8 + ticks // 2) // ticks
     check_span(times, lines, report)
     if index.tz is None:
-        times, zone = localise(times, ~np.isnan(values), zone, False, report)
+        times, zone = localise(times, values, zone, False, report, mend="give the index its zone first")
     step = index.freq.nanos // 10**9 if len(index) == 1 and isinstance(index.freq, pd.offsets.Tick) else None
     real = times != NO_TIME
     longest = seconds(max_gap, "max_gap", 0)
@@ -213,18 +190,18 @@ def regular_series(series: pd.Series, timezone: str | tzinfo | None = None, max_
     return result
 
 
-def _read(path: str | os.PathLike[str], report: Report, **given: Any) -> tuple[Grid, dict[str, Unit], int]:
+def _read(report: Report, path: str | os.PathLike[str], **given: Any) -> tuple[Grid, dict[str, Unit], int]:
     # These load pyarrow, which a scenario without files never needs.
     from tariffgym.data.readers.parsing.formats import check_choices
     from tariffgym.data.readers.parsing.reading import Options, read_file
 
-    check_choices(report, **{name: given[name] for name in ("stamps", "dayfirst", "decimal", "running_total")})
+    check_choices(report, **given)
     if not isinstance(given["where"], Mapping | None):
         raise report.error(f"""where={given["where"]!r} names no column; write it like {{"Register": "Import"}}""")
     try:
         checked: dict[str, Any] = {
             "where": given["where"] or {},
-            "zone": get_zone(given["zone"]),
+            "zone": get_zone(given.pop("timezone")),
             "unit": None if given["unit"] is None else parse_unit(given["unit"]),
             "step": None if given["step"] is None else seconds(given["step"], "step"),
             "max_gap": seconds(given["max_gap"], "max_gap", 0),
@@ -232,6 +209,11 @@ def _read(path: str | os.PathLike[str], report: Report, **given: Any) -> tuple[G
     except InputError as error:
         raise report.error(str(error)) from None
     return read_file(path, Options(**given | checked), report)
+
+
+def _described(units: dict[str, Unit]) -> dict[str, str]:
+    texts = ", ".join(dict.fromkeys(unit.text for unit in units.values()))
+    return {"unit": texts, "quantity": next(iter(units.values())).quantity}
 
 
 def _reading(report: Report, grid: Grid, rows: int, **origin: Any) -> dict[str, Any]:

@@ -80,3 +80,26 @@ def test_without_its_first_record_and_with_decimal_commas(file):
 def test_damage_is_named(file, records, message):
     with pytest.raises(InputError, match=message):
         tg.read_series(file(nem12(*records)))
+
+
+@pytest.mark.parametrize("days", [1, 20])
+def test_several_channels_of_imports(file, days):
+    def days_of(value):
+        return [day(f"{date:02}", value) for date in range(1, days + 1)]
+
+    path = file(nem12(channel(), *days_of(1), channel("B1"), *days_of(9), channel("E2"), *days_of(0.25)))
+    assert tg.read_series(path, ["E1", "E2"]).tolist() == [2.5] * 48 * days
+    with pytest.warns(DataWarning, match=r"left out 'E2 \(kWh\)', with more imports"):
+        tg.read_series(path, "E1")
+    with pytest.raises(InputError, match="each column once"):
+        tg.read_series(path, ["E1", "e1"])
+
+
+def test_a_sum_is_missing_where_a_channel_is(file):
+    with pytest.warns(DataWarning, match="sum is missing in 48 steps"):
+        tg.read_series(file(nem12(channel(), day(15, 1), day(16, 1), channel("E2"), day(16, 1))), ["E1", "E2"])
+
+
+def test_exports_alone(file):
+    with pytest.warns(DataWarning, match="only exports"):
+        tg.read_series(file(nem12(channel("B1"), day(15, 1))))

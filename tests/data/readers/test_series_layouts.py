@@ -267,3 +267,19 @@ def test_a_scenario_never_takes_a_price_per_mwh_for_one_per_kwh(file, name):
 def test_the_last_look(file, text, message):
     with pytest.warns(DataWarning, match=message):
         read(file(text))
+
+
+@pytest.mark.parametrize("size", [4, 400])
+@pytest.mark.parametrize(("end", "remark"), [(",", "reset"), (",", "2024-01-02"), ("", ",reset")])
+def test_a_late_remark_after_whole_numbers(file, size, end, remark):
+    rows = [f"{time:%F %R},3,0{end}" for time in pd.date_range("2024-01-01", periods=size, freq="h")]
+    assert read(file("\n".join([f"time,a kW,b kW{end}", *rows]) + remark), column="a").tolist() == [3] * size
+
+
+@pytest.mark.parametrize("idle", [0, 400])
+def test_a_few_rises_of_a_register_show_that_stamps_are_ends(file, idle):
+    cells = ["70,0"] * idle + ["70,0", "71,1", "74,3", "76,2"]
+    times = pd.date_range("2024-01-01 05:00", periods=len(cells), freq="h")
+    rows = [f"{time:%F %R},{pair}" for time, pair in zip(times, cells, strict=True)]
+    series = read(file("\n".join(["time,Dial (kWh),Use (kWh)", *rows])), column="Use")
+    assert (series.index[0].hour, series.tolist()[-3:]) == (4, [1, 3, 2])

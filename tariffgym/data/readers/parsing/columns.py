@@ -1,5 +1,6 @@
 """Which columns hold the data."""
 
+from collections.abc import Sequence
 from difflib import get_close_matches
 
 from tariffgym.data.readers.parsing import words
@@ -25,8 +26,8 @@ def find_column(report: Report, names: list[str], wanted: str, argument: str, of
     raise report.error(f"has no column {quote(wanted)}{hint}; give {argument}= one of {quote_all(offer)}")
 
 
-def choose(parts: list[Part], wanted: str | None, unit: Unit | None, every: bool) -> dict[str, Part]:
-    """The data column, or `every` one, with the part that holds it."""
+def choose(parts: list[Part], wanted: str | Sequence[str] | None, unit: Unit | None, every: bool) -> dict[str, Part]:
+    """The data column, the `wanted` ones or `every` one, with the part that holds it."""
     report = parts[0].table.report
     holder = {name: part for part in parts for name in part.table.columns}
     numeric = [name for name, part in holder.items() if name not in part.times.used and is_numeric(part.table, name)]
@@ -34,20 +35,28 @@ def choose(parts: list[Part], wanted: str | None, unit: Unit | None, every: bool
     units = {name: next(iter(own_units(holder[name].table, name)), None) for name in numeric}
     data = [name for name in numeric if units[name] or not _is_aside(holder[name].table, name)]
     if wanted is not None:
-        names = [find_column(report, list(holder), wanted, "column", numeric or list(holder))]
-        if not holder[names[0]].table.sample(names[0]):
-            raise report.error(f"column {quote(names[0])} holds no values; give column= one of {quote_all(numeric)}")
+        listed = wanted if isinstance(wanted, list | tuple) else [wanted]
+        names = [find_column(report, list(holder), str(one), "column", numeric or list(holder)) for one in listed]
+        if not names or len(set(names)) < len(names):
+            raise report.error(f"column={wanted!r} must name each column once; choose from {quote_all(numeric)}")
+        if empty := [name for name in names if not holder[name].table.sample(name)]:
+            raise report.error(f"column {quote(empty[0])} holds no values; give column= one of {quote_all(numeric)}")
     elif not numeric:
         raise report.error(f"has no column of numbers among {quote_all(list(holder))}")
     else:
         names = _by_unit(data or numeric, units, unit, every)
         names = names if every else _finest(names, holder)
-    if (not every and len(names) > 1) or len({own.quantity for name in names if (own := units.get(name))}) > 1:
+    if (not every and wanted is None and len(names) > 1) or len(
+        {own.quantity for name in names if (own := units.get(name))}
+    ) > 1:
         mend = "unit= to choose one kind among" if every else "column= one of"
         raise report.error(f"has several columns of numbers; give {mend} {quote_all(names)}")
     if left := [name for name in numeric if name not in names]:
         unsure = every and any(name in data and units[name] is None for name in left)
         report.leave_out(f"columns not read: {quote_all(left)}", warn=unsure, prefix="")
+    direction = holder[names[0]].table.direction
+    if direction and (alike := [name for name in left if holder[name].table.direction == direction]):
+        report.warn(f"left out {quote_all(alike)}, with more {direction}; column={names + alike} adds them up")
     return {name: holder[name] for name in names}
 
 

@@ -12,18 +12,22 @@ from tariffgym.data.readers.parsing.dates import classify
 from tariffgym.data.readers.parsing.numbers import is_numeric
 from tariffgym.data.readers.parsing.stamps import stamp_kind
 from tariffgym.data.readers.parsing.table import Table, is_text
+from tariffgym.data.readers.report import quote_all
 
 _NUMBERED = re.compile(r"(?:h|he|hr|hour|hora|heure|p|period)?[ _]?(\d{1,3})", re.I)
+_PASSING = re.compile(r"(?<=[\dm])[ _-]?(?:\(?(?:[abx*]|bis|dst)\)?|#\d+)$", re.I)
+"""What sets apart the two columns of the hour that the clock repeats, as in "H2DST", "3B" or "02:00*"."""
 
 
 def unfold_days(table: Table) -> Table:
     """Such a table with a row for each interval; any other as it is."""
-    slots = {name: name for name in table.columns if classify(name) == "time"}
+    bare = {name: _PASSING.sub("", name) for name in table.columns}
+    slots = {name: label for name, label in bare.items() if classify(label) == "time"}
     heading = "time"
     if len(slots) < 23:
-        slots = {name: match[1] for name in table.columns if (match := _NUMBERED.fullmatch(name))}
+        slots = {name: str(int(match[1])) for name, label in bare.items() if (match := _NUMBERED.fullmatch(label))}
         heading = "period"
-        if len(slots) not in (24, 25, 48, 50, 96, 100):
+        if len(set(slots.values())) not in (24, 25, 48, 50, 96, 100):
             return table
     others = [name for name in table.columns if name not in slots]
     dates = [name for name in others if stamp_kind(table, name).startswith("date")]
@@ -41,8 +45,15 @@ def unfold_days(table: Table) -> Table:
     columns = {name: table.columns[name].take(day) for name in others if name in dates or _is_label(table, name)}
     columns |= {heading: pa.chunked_array([pa.array(labels).take(slot)]), "value": values.take(slot * size + day)}
     table.report.note(f"each row is a day, with {len(slots)} columns for its times")
+    if unread := [name for name in others if name not in columns]:
+        sparse = any(table.blank(name).mean() >= 0.5 for name in unread)  # as a column for the repeated hour is
+        table.report.leave_out(f"columns that are no time of day: {quote_all(unread)}", warn=sparse)
     overflow = None if table.overflow is None else table.overflow[day]
     unfolded = replace(table, columns=columns, lines=table.lines[day], overflow=overflow)
+    again = np.array([label in labels[:place] for place, label in enumerate(labels)])
+    if again.any():  # on other days, such a column is empty or holds 0
+        unused = unfolded.blank("value") | unfolded.matches("value", r"^0+(?:[.,]0*)?$")
+        return unfolded.keep(~(again[slot] & unused))
     if len(slots) % 25 == 0 and heading == "period":  # the last hour is there for the day that the clock goes back
         unfolded = unfolded.keep(
             ~unfolded.blank("value") | (slot < np.where(_short(unfolded, len(slots))[day], 23, 24) * len(slots) // 25)

@@ -21,12 +21,13 @@ _CHOICES = {
     "dayfirst": (True, False),
     "decimal": (".", ","),
     "running_total": (True, False),
+    "summer_time": (True, False),
 }
 
 
 def check_choices(report: Report, **arguments: object) -> None:
     for name, value in arguments.items():
-        if value is not None and value not in _CHOICES[name]:
+        if name in _CHOICES and value is not None and value not in _CHOICES[name]:
             raise report.error(f"{name}={value!r} is not known; use {' or '.join(map(repr, _CHOICES[name]))}")
 
 

@@ -18,7 +18,7 @@ def last_look(grid: Grid, units: dict[str, Unit], rows: int, unread_columns: int
     step = step_text(grid.step)
     if DAY % grid.step and grid.step % DAY:
         report.warn(f"a step of {step} does not divide a day; check the stamps, or give step=")
-    elif len(grid.index) - grid.missing / len(units) > 20 * rows + grid.filled:
+    elif len(grid.index) - grid.missing / len(units) > 25 * rows + grid.filled:
         report.warn(f"{count(rows, 'row')} became {len(grid.index):,} steps of {step}; check the stamps")
     if grid.step >= DAY and unread_columns >= 20:
         report.warn(f"the rows are {step} apart, and {unread_columns} columns were not read; are they times of day?")

@@ -1,8 +1,9 @@
 """Finding the header and the data among the rows of a text file or a sheet."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, islice, pairwise, zip_longest
+from statistics import median_low
 
 import numpy as np
 import pyarrow as pa
@@ -39,7 +40,8 @@ def build_table(rows: Iterator[Row], report: Report, separator: str = "") -> Tab
     top, body, names = find_header([cells for _, cells in head], report)
     if top:
         report.note(f"skipped {count(top, report.row_word)} above the header")
-    columns, lines, overflow = _gather(chain(head[body:], rows), len(names), report, separator)
+    overflows = _overflow_test([cells for _, cells in head[top:]], len(names), separator, report)
+    columns, lines, overflow = _gather(chain(head[body:], rows), len(names), report, overflows)
     preamble = [cells for _, cells in head[:top]]
     table = Table(dict(zip(unique_names(names), columns, strict=True)), lines, report, preamble, separator, overflow)
     filled = overflow.copy()
@@ -129,22 +131,30 @@ def _is_unit_row(cells: list[str], above: list[str]) -> bool:
     )
 
 
-def _overflows(cells: list[str], width: int, separator: str, report: Report) -> bool:
-    """Whether cells beyond the header's may be there because a number was cut at its comma. Others are remarks."""
-    if not "".join(cells[width:]).strip():
+def _overflow_test(head: list[list[str]], width: int, separator: str, report: Report) -> Callable[[list[str]], bool]:
+    """Whether a row's cells beyond the header's may be there because a number was cut at its comma.
+
+    Others are remarks. A cut makes a row longer than the rest, and pushes out what the last column holds.
+    """
+    usual = min(len(head[0]), median_low(map(len, head)))
+    ends_in_numbers = 2 * sum(is_number(_at(cells, width - 1)) for cells in head) > len(head)
+
+    def overflows(cells: list[str]) -> bool:
+        if not "".join(cells[width:]).strip():
+            return False
+        cells = [cell.strip() for cell in cells]
+        cut = any(left.lstrip("-").isdecimal() and right.isdecimal() for left, right in pairwise(cells))
+        pushed_out = any(kind(cell) not in ("", "text") for cell in cells[width:])
+        if len(cells) > usual and (pushed_out or (cut and separator == "," and not ends_in_numbers)):
+            return True
+        report.note("left out remarks beyond the last column")
         return False
-    cells = [cell.strip() for cell in cells]
-    cut = separator == "," and any(
-        left.lstrip("-").isdecimal() and right.isdecimal() for left, right in pairwise(cells)
-    )
-    if cut or any(kind(cell) not in ("", "text") for cell in cells[width:]):
-        return True
-    report.note("left out remarks beyond the last column")
-    return False
+
+    return overflows
 
 
 def _gather(
-    rows: Iterator[Row], width: int, report: Report, separator: str
+    rows: Iterator[Row], width: int, report: Report, overflows: Callable[[list[str]], bool]
 ) -> tuple[list[pa.ChunkedArray], np.ndarray, np.ndarray]:
     """Move rows into Arrow a few at a time: as Python strings they would take ten times the memory."""
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
@@ -155,7 +165,7 @@ def _gather(
         numbers, records = zip(*batch, strict=True)
         extra = np.zeros(len(records), bool)
         if set(map(len, records)) != {width}:
-            extra = np.array([_overflows(cells, width, separator, report) for cells in records])
+            extra = np.array([overflows(cells) for cells in records])
             records = tuple(cells[:width] + [""] * (width - len(cells)) for cells in records)
         for column, cells in zip(chunks, zip(*records, strict=True), strict=True):
             texts = cells if "".join(cells).isascii() else list(map(plain, cells))

@@ -24,6 +24,7 @@ from tariffgym.typed import plain
 MARKET_TIME = fixed_zone(10 * HOUR)
 """Every state's files are in Australian Eastern Standard Time, all year."""
 _KWH_IN = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
+_DIRECTIONS = {"E": "imports", "B": "exports"}  # by the first letter of a channel
 _NULL, _ACTUAL, _VARIABLE = "NAV"
 
 
@@ -59,7 +60,10 @@ def read_nem12(rows: Iterable[Row], report: Report, separator: str) -> list[Tabl
     if not by_name:
         raise report.error("is NEM12 with no 300 record, so holds no readings; download it again")
     report.note("NEM12: times are the market's, UTC+10:00")
-    return [_table(name, days, report, separator) for name, days in by_name.items()]
+    tables = [_table(name, days, report, separator) for name, days in by_name.items()]
+    if {table.direction for table in tables} - {""} == {"exports"}:
+        report.warn("holds only exports (B channels), which are read as positive, and no imports (E channels)")
+    return tables
 
 
 def _days(rows: Iterable[Row], report: Report) -> list[_Day]:
@@ -142,4 +146,5 @@ def _table(name: str, days: list[_Day], report: Report, separator: str) -> Table
         "NMI": pa.array([day.channel.nmi for day in days]).take(np.repeat(np.arange(len(days)), sizes)),
         name: pa.array(values),
     }
-    return Table({key: pa.chunked_array([cells]) for key, cells in columns.items()}, lines, report, zone=MARKET_TIME)
+    columns = {key: pa.chunked_array([cells]) for key, cells in columns.items()}
+    return Table(columns, lines, report, zone=MARKET_TIME, direction=_DIRECTIONS.get(name[0].upper(), ""))

@@ -1,7 +1,7 @@
 """From a file to series on a regular grid: the order of the work."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, tzinfo
 
@@ -29,7 +29,7 @@ from tariffgym.data.readers.units import Unit
 class Options:
     """The arguments of `read_series`, checked. Lengths of time are in seconds."""
 
-    column: str | None
+    column: str | Sequence[str] | None
     every_column: bool
     where: Mapping[str, object]
     unit: Unit | None
@@ -43,6 +43,7 @@ class Options:
     sheet: str | None
     max_gap: int
     running_total: bool | None
+    summer_time: bool | None
 
 
 def read_file(path: str | os.PathLike[str], options: Options, report: Report) -> tuple[Grid, dict[str, Unit], int]:
@@ -86,8 +87,7 @@ def _read_part(part: Part, names: list[str], options: Options) -> Columns:
         values[np.isnan(values) & stacked.says_no_use(table, labels)[:, None]] = 0
     units = {name: settle_unit(table, name, options.unit) for name in names}
 
-    has_value = ~np.isnan(values).all(axis=1)
-    utc, zone, ending = to_utc(clock, has_value, table.lines, options.zone, table.zone, table.report)
+    utc, zone, ending = to_utc(clock, np.fmax.reduce(np.abs(values), axis=1), table, options.zone, options.summer_time)
     real = slice(None) if (utc != NO_TIME).all() else utc != NO_TIME
     return Columns(
         units=units,

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from tariffgym.data.readers.clock import clock_slips
 from tariffgym.data.readers.grid import round_step
 from tariffgym.data.readers.parsing import words
 from tariffgym.data.readers.parsing.numbers import is_numeric, parse_numbers
 from tariffgym.data.readers.parsing.table import Table
 from tariffgym.data.readers.report import Report, count, quote
-from tariffgym.data.readers.zones import DAY
+from tariffgym.data.readers.zones import DAY, HOUR
 
 _MOST_NEIGHBOURS = 12
 _JUMP = 200
@@ -46,7 +47,9 @@ def neighbours(table: Table, used: set[str]) -> list[np.ndarray]:
     for name in [name for name in table.columns if name not in used and is_numeric(table, name)][:_MOST_NEIGHBOURS]:
         mark = "," if any("," in cell[-4:] for cell in table.sample(name)) else "."
         sample = parse_numbers(table.sampled(name), name, mark, strict=False)
-        if words.names_register(name) or climbs(sample) or climbs(sample[::-1]):
+        uneven = len(np.unique(np.diff(sample).round(6))) > 1  # unlike a count of rows
+        rising = any(climbs(readings) or (uneven and never_falls(readings)) for readings in (sample, sample[::-1]))
+        if rising or words.names_register(name):
             found.append(parse_numbers(table, name, mark, strict=False))
     return found
 
@@ -84,6 +87,8 @@ def differences(
     if spread := np.count_nonzero(~unknown & (gaps > 1.5 * step)):
         report.warn(f"spread the use evenly over {count(spread, 'gap')} between readings")
 
+    if clock_slips(gaps, step) is not None:  # local days are whole hours, but not all equally many
+        step = int(np.gcd(step, HOUR))
     grain = min(step, 900)  # every zone is a whole number of quarter hours from UTC
     first = int(utc[0]) if not (gaps % step).any() else -((step // 10 - int(utc[0])) // grain) * grain
     report.check_steps(int(utc[-1] - first) // step)

@@ -29,6 +29,7 @@ class Table:
     zone: tzinfo | None = None  # where the data is from, if the format records it
     step: int | None = None
     running_totals: frozenset[str] = frozenset()  # columns that the format says hold a register at each stamp
+    direction: str = ""  # "imports" or "exports", if the format records it
     _samples: dict[str, list[str]] = field(default_factory=dict, init=False)
 
     def sample(self, name: str) -> list[str]:
@@ -51,6 +52,10 @@ class Table:
         markers = pa.array(MISSING)
         flags = [pc.is_in(pc.ascii_lower(chunk), markers) for chunk in column.chunks]
         return pa.chunked_array(flags, pa.bool_()).to_numpy()
+
+    def matches(self, name: str, pattern: str) -> np.ndarray:
+        column = self.columns[name]
+        return pc.match_substring_regex(column, pattern).to_numpy() if is_text(column) else np.zeros(len(column), bool)
 
     def cell(self, name: str, row: int | np.integer) -> str:
         scalar = self.columns[name][int(row)]

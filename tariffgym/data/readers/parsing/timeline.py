@@ -216,9 +216,10 @@ def _counted(
 
 
 def to_utc(
-    clock: Clock, has_value: np.ndarray, lines: np.ndarray, zone: tzinfo | None, home: tzinfo | None, report: Report
+    clock: Clock, sizes: np.ndarray, table: Table, zone: tzinfo | None, summer_time: bool | None
 ) -> tuple[np.ndarray, tzinfo, bool]:
     """UTC for each row (NO_TIME where the clock skipped it), the zone to show it in, and whether it is an end."""
+    report, home, has_value = table.report, table.zone, ~np.isnan(sizes)
     if clock.offsets is not None:
         utc = clock.wall - clock.offsets
         shown = zone or home or clock.zone
@@ -237,10 +238,10 @@ def to_utc(
         beyond = utc >= changes.to_utc(midnight + DAY)
         if (beyond & has_value).any():
             problem = f"its day in {source} does not have that many hours; correct it, or check timezone="
-            raise report.error(problem, lines[(beyond & has_value).argmax()])
+            raise report.error(problem, table.lines[(beyond & has_value).argmax()])
         return np.where(beyond, NO_TIME, utc), zone or source, False
     ending = clock.ending or clock.days is not None  # hour 1 is the hour that ends at 01:00
-    utc, source = localise(clock.wall + clock.period, has_value, source, ending, report)
+    utc, source = localise(clock.wall + clock.period, sizes, source, ending, report, summer_time)
     return utc, zone or source, ending
 
 
