@@ -87,7 +87,9 @@ class SessionsFile(Logged):
     timezone: str | None = None
     arrival: str | None = None
     departure: str | None = None
+    duration: str | None = None
     energy: str | None = None
+    unit: str | None = None
     dayfirst: bool | None = None
     decimal: str | None = None
     encoding: str | None = None

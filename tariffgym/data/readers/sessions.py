@@ -17,7 +17,9 @@ def read_sessions(
     *,
     arrival: str | None = None,
     departure: str | None = None,
+    duration: str | None = None,
     energy: str | None = None,
+    unit: str | None = None,
     dayfirst: bool | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
@@ -28,15 +30,17 @@ def read_sessions(
     Our own format has `arrival`, `departure`, `capacity_kwh`, `soc_arrival` and `soc_required` (fractions), and may
     have `charger_kw` and `discharge_kw`; a stay that cannot be is an `InputError`. A log, such as ACN-Data's, gives
     only `arrival`, `departure` and `energy_kwh` (on the grid side); its unusable stays are dropped. The result has
-    all eight columns, with NaN for what the file lacks. Dropped and altered stays are counted in one `DataWarning`,
-    and listed in `attrs["reading"]["notes"]`.
+    all eight columns, with NaN for what the file lacks. Dropped, altered and unlikely stays are counted in one
+    `DataWarning`, and listed in `attrs["reading"]["notes"]`.
 
     Args:
         path: The file. Its format is found from its content.
         timezone: The zone of the result, and of stamps that state none.
         arrival: The column of arrivals, if its name is not a usual one.
         departure: The column of departures, likewise.
-        energy: The column of energy, likewise. It is in kWh unless its name says Wh or MWh.
+        duration: The column of the stays' lengths, likewise, in place of departures.
+        energy: The column of energy, likewise.
+        unit: That of the energy: Wh, kWh or MWh. By default it is the one that the file states, or else kWh.
         dayfirst: Whether 01/02/2024 is 1 February.
         decimal: The decimal mark.
         encoding: The code page of a text file that is not Unicode.
@@ -58,7 +62,8 @@ def read_sessions(
     report, zone = Report(str(path)), get_zone(timezone)
     check_choices(report, dayfirst=dayfirst, decimal=decimal)
     table = load_tables(path, report, encoding, sheet)[0]
-    frame = read_stays(table, find_stay_columns(table, arrival, departure, energy), zone, dayfirst, decimal)
+    columns = find_stay_columns(table, arrival, departure, energy, duration)
+    frame = read_stays(table, columns, zone, dayfirst, decimal, unit, doubts=True)
     report.emit()
     return frame
 
@@ -74,11 +79,11 @@ def clean_sessions(frame: pd.DataFrame, timezone: str | tzinfo | None = None) ->
     report = Report("the table of stays", "position")
     table = frame_table(frame, report)
     columns = find_stay_columns(table)
-    table.zone = getattr(frame.dtypes.get(columns.arrival[0]), "tz", None)
-    result = read_stays(table, columns, get_zone(timezone), None, None)
+    table.zone = getattr(frame.dtypes.get(columns.times["arrival"][0]), "tz", None)
+    result = read_stays(table, columns, get_zone(timezone))
     # A frame that came from a file keeps what is known of its origin.
     reading, earlier = result.attrs["reading"], frame.attrs.get("reading", {})
-    reading["file"], reading["format"] = earlier.get("file"), earlier.get("format", reading["format"])
+    reading |= {"file": earlier.get("file")} | {key: earlier[key] for key in ("format", "columns") if key in earlier}
     reading["notes"] = list(dict.fromkeys([*earlier.get("notes", []), *reading["notes"]]))
     for key in ("dropped", "altered"):
         reading[key] += earlier.get(key, 0)

@@ -1,6 +1,8 @@
 """JSON lists of records, such as ACN-Data's, and pandas frames."""
 
 import json
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,36 +10,90 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from tariffgym.data.readers.parsing.stamps import read_stamps, stamp_kind
 from tariffgym.data.readers.parsing.table import Table, check_size, typed_column, unique_names
-from tariffgym.data.readers.report import Report
+from tariffgym.data.readers.report import Report, quote, quote_all
+from tariffgym.data.readers.zones import DAY
 from tariffgym.typed import plain
+
+_CLOSERS = {ord("["): b"]", ord("{"): b"}"}
+_MOST_LISTS = 50
 
 
 def read_records(content: bytes, report: Report) -> Table:
-    """A list of objects: bare, one to a line, or the one such list in an object (ACN-Data's `_items`)."""
+    """A list of objects: bare, one to a line, or anywhere within other objects and lists."""
+    lists: dict[tuple[str, ...], list[dict[str, Any]]] = defaultdict(list)
     try:
-        try:
-            document = json.loads(content)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data" or not content.partition(b"\n")[0].rstrip().endswith(b"}"):
-                raise
-            document = json.loads(b"[" + b",\n".join(line for line in content.splitlines() if line.strip()) + b"]")
+        _collect(_document(content, report), (), lists)
     except json.JSONDecodeError as error:
         raise report.error(f"is not valid JSON ({error.msg}); correct it, or download it again", error.lineno) from None
     except (RecursionError, ValueError):
         raise report.error("is JSON that is nested too deeply, or has a number that is too long") from None
-    if isinstance(document, dict):
-        lists = [
-            value for value in document.values() if isinstance(value, list) and value and isinstance(value[0], dict)
-        ]
-        document = document.get("_items", lists[0] if len(lists) == 1 else None)
-    if not isinstance(document, list) or not document or not all(isinstance(record, dict) for record in document):
+    if not lists:
         raise report.error("is JSON that holds no list of records; export the data as CSV")
     report.row_word = "record"
-    keys = list(dict.fromkeys(key for record in document for key in record))
-    check_size(len(document), len(keys), report)
-    columns = [_column([record.get(key) for record in document]) for key in keys]
-    return Table(dict(zip(unique_names(keys), columns, strict=True)), np.arange(1, len(document) + 1), report)
+    # The data is the outermost list with times of day. Around it may be months, and within it details.
+    places = sorted(lists, key=len)[:_MOST_LISTS]
+    samples = {place: lists[place][:: len(lists[place]) // 100 + 1] for place in places}
+    ranks = {place: (_times_in(samples[place], report), -len(place), "_items" in place) for place in places}
+    best = [place for place in places if ranks[place] == max(ranks.values())]
+    names = [".".join(place) for place in best]
+    if len(best) > 1:
+        raise report.error(f"is JSON with several lists of records, {quote_all(names)}; give each a file")
+    if len(best[0]) > 1:
+        report.note(f"the records are those under {quote(names[0])}")
+    return _table(lists[best[0]], report)
+
+
+def _document(content: bytes, report: Report) -> Any:
+    try:
+        return json.loads(content)
+    except json.JSONDecodeError as error:
+        if error.msg == "Extra data" and content.partition(b"\n")[0].rstrip().endswith(b"}"):
+            return json.loads(b"[" + b",\n".join(line for line in content.splitlines() if line.strip()) + b"]")
+        # ACN-Data's web download stops after its last record.
+        content, unclosed = content.rstrip(b", \t\n"), []
+        for mark in re.sub(rb'"(?:[^"\\]++|\\.)*+"?|[^][{}"]+', b"", content):
+            if mark in _CLOSERS:
+                unclosed.append(_CLOSERS[mark])
+            elif unclosed:
+                unclosed.pop()
+        if not content.endswith(b"}") or unclosed[-1:] != [b"]"]:
+            raise
+        report.warn("the list of records is never closed, and was read up to its last; check that none is missing")
+        return json.loads(content + b"".join(reversed(unclosed)))
+
+
+def _collect(value: Any, place: tuple[str, ...], lists: dict[tuple[str, ...], list[dict[str, Any]]]) -> None:
+    """Gather the records of all lists by the keys that lead to them. Keys such as "2024-05" count as one."""
+    if isinstance(value, list) and value and all(isinstance(record, dict) for record in value):
+        lists[place] += map(_flat, value)
+    for key, inner in value.items() if isinstance(value, dict) else ((None, inner) for inner in value):
+        if isinstance(inner, dict | list):
+            _collect(inner, place if key is None else (*place, re.sub(r"\d+", "*", key)), lists)
+
+
+def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The fields of objects within a record become its own, with names like "energy.kwh"."""
+    fields: dict[str, Any] = {}
+    for key, value in record.items():
+        fields |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return fields
+
+
+def _times_in(records: list[dict[str, Any]], report: Report) -> int:
+    """How many fields have times of day, up to the two of a stay. Those that bound whole days do not count."""
+    table = _table(records, report)
+    stamped = [name for name in table.columns if stamp_kind(table, name, timely=True) in ("datetime", "time")]
+    seconds = [read_stamps(table, name, None).seconds for name in stamped]
+    return min(2, sum(bool(((times > 0) & (times < DAY - 60)).any()) for times in seconds))
+
+
+def _table(records: list[dict[str, Any]], report: Report) -> Table:
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    check_size(len(records), len(keys), report)
+    columns = [_column([record.get(key) for record in records]) for key in keys]
+    return Table(dict(zip(unique_names(keys), columns, strict=True)), np.arange(1, len(records) + 1), report)
 
 
 def frame_table(frame: pd.DataFrame, report: Report) -> Table:

@@ -167,6 +167,8 @@ def to_days(table: Table, columns: dict[str, np.ndarray], dayfirst: bool | None)
         votes = int((open_order & (first > 12)).sum()), int((open_order & (second > 12)).sum())
         if votes[0] == votes[1] and not (distinct[open_order] >= _DOTTED).all():  # nobody writes month.day.year
             raise refuse(doubtful, "may have the day or the month first; give dayfirst=True or dayfirst=False")
+        if min(votes):
+            table.report.warn("some dates have the day first and others the month, so days up to 12 may be misread")
         dayfirst = votes[0] >= votes[1]
         table.report.note(f"dates have the {'day' if dayfirst else 'month'} first")
     swap = open_order & bool(dayfirst)

@@ -73,14 +73,14 @@ def find_time_columns(table: Table) -> TimeColumns:
 
 def file_zone(table: Table) -> tzinfo | None:
     """The zone named in a column of its own, or on a line above the header."""
-    labels = [" ".join(cells) for cells in table.preamble if _about_zone(" ".join(cells))]
+    labels = [" ".join(cells) for cells in table.preamble if about_zone(" ".join(cells))]
     for name in table.columns:
-        if _about_zone(name) and len(values := set(table.sample(name))) == 1:
+        if about_zone(name) and len(values := set(table.sample(name))) == 1:
             labels.append(values.pop())
     return next(filter(None, map(stated_zone, labels)), None)
 
 
-def _about_zone(label: str) -> bool:
+def about_zone(label: str) -> bool:
     return words.mentions(label, words.ZONE) or re.search(r"time[ _]?zone|times (?:are |in )", label, re.I) is not None
 
 
