@@ -36,6 +36,7 @@ def _scenario(name: str, settings: dict[str, Any]) -> dict[str, Any]:
     from tariffgym.core.inputs.profiles import Dated, Measured, parts_of
     from tariffgym.envs.catalogue import resolve
     from tariffgym.errors import InputError
+    from tariffgym.scenarios.short_stays import cut_by_steps
     from tariffgym.simulation.episodes import Episodes
 
     scenario, facts = resolve(name, **settings), {}
@@ -62,6 +63,8 @@ def _scenario(name: str, settings: dict[str, Any]) -> dict[str, Any]:
         "devices": len(template.action_names),
         "levers": template.meter_action_names,
     }
+    if cut := cut_by_steps(scenario, [(scenario.start, scenario.end)]):
+        facts["episodes"]["short_stays"] = cut
     for split in ("train", "test"):
         windows = episodes.windows[split]
         facts["episodes"][split] = f"{len(windows)} from {windows[0][0]} up to {windows[-1][1]}" if windows else "none"
@@ -93,13 +96,22 @@ def inspect(
     """Say how each file was understood: what was chosen and left out, unit, zone, step, gaps, total and peak."""
     from tariffgym.data.readers.series import read_series
     from tariffgym.data.readers.sessions import read_sessions
+    from tariffgym.devices.charging_log import SessionsFile
     from tariffgym.errors import InputError
+    from tariffgym.params import check_choice
 
     suffix = Path(source).suffix.lower()
     if suffix in ("", ".toml"):
         facts = _scenario(source, parse_settings(with_rules(settings, rules)))
     elif sessions or suffix == ".json":
-        facts = {source: read_sessions(source, timezone).attrs["reading"]}
+        options = parse_settings(read) | {
+            key: value for key, value in (("unit", unit), ("timezone", timezone)) if value
+        }
+        for key in options:
+            check_choice(
+                "--read key", key, [name for name in SessionsFile.model_fields if name not in ("file", "shift_days")]
+            )
+        facts = {source: read_sessions(source, **options).attrs["reading"]}
     else:
         facts = {
             source: _series(read_series(source, **reading_options(read, column=column, unit=unit, timezone=timezone)))

@@ -38,6 +38,7 @@ def solve(
     from tariffgym.baselines.optimum import solve_episode
     from tariffgym.envs.catalogue import episodes_of
     from tariffgym.reporting.export import write_csv
+    from tariffgym.scenarios.short_stays import cut_by_steps
     from tariffgym.simulation import modes
     from tariffgym.simulation.simulator import roll_out
 
@@ -65,6 +66,8 @@ def solve(
         "costs": best.costs,
         "impossible_stays": len(episode.shortfalls_kwh),
     } | ({"site": episode.site} if episode.site else {})
+    if cut := cut_by_steps(template.scenario, [(template.start, template.end)]):
+        result["short_stays"] = cut
     if as_json:
         return print_json(result)
     parts = [(part, cost, habits.costs_of()[part]) for part, cost in best.costs.items()]
@@ -78,4 +81,6 @@ def solve(
         caption += f"; {best.reason}"
     if len(episode.shortfalls_kwh):
         caption += f"; {len(episode.shortfalls_kwh)} stay(s) asked for more than was possible and get best effort"
+    if cut:
+        caption += f"; {cut}"
     print_table(title, ("", "optimum", "uncontrolled"), rows, caption)

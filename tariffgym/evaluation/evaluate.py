@@ -13,7 +13,7 @@ import pandas as pd
 from tariffgym.baselines.optimum import solve_episode
 from tariffgym.envs.env import TariffEnv, unwrap
 from tariffgym.episodes.episode import Episode
-from tariffgym.errors import InputError
+from tariffgym.errors import DataWarning, InputError
 from tariffgym.evaluation.days import regret_by_day
 from tariffgym.evaluation.external import External
 from tariffgym.evaluation.harm import harm_notes
@@ -23,6 +23,7 @@ from tariffgym.evaluation.registry import find_agent
 from tariffgym.evaluation.scores import Row, outcome, reference, summarise
 from tariffgym.evaluation.sites import site_by_site
 from tariffgym.evaluation.team import Team, joint_of
+from tariffgym.scenarios.short_stays import cut_by_steps
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.trace import trace
 
@@ -111,8 +112,8 @@ def evaluate(env: Any, agent: Any, episodes: int = 10, *, seed: int = 0) -> Resu
 
     The score is (uncontrolled − agent) / (uncontrolled − bound), on costs summed over the episodes. It is the share of
     the possible saving that was won. Where the bound is loose, scores are too low, and there is a warning. There is one
-    too if the agent cost more than `uncontrolled`, if it left devices uncontrolled, or if `env` was stepped through
-    test dates beforehand by anything but `evaluate`.
+    too if the agent cost more than `uncontrolled`, if it left devices uncontrolled, if whole steps cut energy from
+    short logged stays, or if `env` was stepped through test dates beforehand by anything but `evaluate`.
 
     Args:
         env: An environment from `gym.make("tariffgym/...")` or `parallel_env`. It may have any wrappers that pass on
@@ -173,5 +174,9 @@ def evaluate(env: Any, agent: Any, episodes: int = 10, *, seed: int = 0) -> Resu
         warnings.warn(summary["loose_bound"], stacklevel=2)
     for note in harm_notes(agent if isinstance(agent, str) else "the agent", summary):
         warnings.warn(note, stacklevel=2)
+    # The sites of a measured task come with their step, which is part of the task.
+    windows = [(episode.template.start, episode.template.end) for episode, _ in plays if not episode.site]
+    if cut := cut_by_steps(task.episodes.scenario, windows):
+        warnings.warn(cut, DataWarning, stacklevel=2)
     summary["rules"] = task.episodes.scenario.rules.label
     return Result(bound=float(table["bound"].astype(float).mean()), sees_future=sees_future, **summary)
