@@ -104,7 +104,7 @@ def inspect(
     if suffix in ("", ".toml"):
         facts = _scenario(source, parse_settings(with_rules(settings, rules)))
     elif sessions or suffix == ".json":
-        options = parse_settings(read) | {
+        options: dict[str, Any] = parse_settings(read) | {
             key: value for key, value in (("unit", unit), ("timezone", timezone)) if value
         }
         for key in options:

@@ -13,7 +13,6 @@ from tariffgym.devices.fleet import Fleet
 from tariffgym.params import minutes_in
 from tariffgym.scenarios.scenario import Scenario
 
-_STEPS = (60, 30, 20, 15, 12, 10, 6, 5, 4, 3, 2, 1)
 _NEGLIGIBLE_KWH = 0.05
 
 
@@ -39,7 +38,8 @@ def cut_by_steps(scenario: Scenario, windows: Iterable[tuple[date, date]]) -> st
         f"whole steps of {scenario.step} cut {lost_kwh(step):,.1f} of the logged {wanted_kwh.sum():,.1f} kWh from "
         "short stays, and that energy is neither charged nor billed"
     )
-    if keeping := [shorter for shorter in _STEPS if shorter < step and lost_kwh(shorter) < _NEGLIGIBLE_KWH]:
+    parts = [part for part in range(step - 1, 0, -1) if step % part == 0]  # these still fit the data and the tariff
+    if keeping := [part for part in parts if lost_kwh(part) < _NEGLIGIBLE_KWH]:
         return f'{text}; step = "{keeping[0]}min" keeps it'
     return text + f'; step = "1min" keeps all but {lost_kwh(1):,.1f} kWh' * (step > 1)
 

@@ -15,7 +15,7 @@ from tariffgym.scenarios.short_stays import cut_by_steps
 
 DAY = [(date(2023, 5, 2), date(2023, 5, 3))]
 # At 60 kW, the first stay has one whole step of 15 kWh. The second could never get more than 30 kWh.
-CUT = 'whole steps of 15min cut 10.0 of the logged 65.0 kWh from short stays.*step = "10min" keeps it'
+CUT = 'whole steps of 15min cut 10.0 of the logged 65.0 kWh from short stays.*step = "5min" keeps it'
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def scenario(tmp_path):
 
 
 def test_the_step_that_is_named_loses_nothing(scenario):
-    assert cut_by_steps(resolve(scenario, step="10min"), DAY) is None
+    assert cut_by_steps(resolve(scenario, step="5min"), DAY) is None
     assert cut_by_steps(resolve(scenario), [(date(2023, 5, 3), date(2023, 5, 4))]) is None
 
 

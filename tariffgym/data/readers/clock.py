@@ -94,7 +94,7 @@ def _fit(
 
     def is_filler(low: int, high: int) -> bool:
         """Whether the values of these times are 0, and no others are for a day around."""
-        near = [] if zeros is None else between(zeros, low - DAY, high + DAY)
+        near = valued[:0] if zeros is None else between(zeros, low - DAY, high + DAY)
         return np.array_equal(near, between(valued, low, high)) and valued[0] < near[0] <= near[-1] < valued[-1]
 
     score = 0

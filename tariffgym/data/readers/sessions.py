@@ -61,7 +61,7 @@ def read_sessions(
 
     report, zone = Report(str(path)), get_zone(timezone)
     check_choices(report, dayfirst=dayfirst, decimal=decimal)
-    table = load_tables(path, report, encoding, sheet)[0]
+    table = load_tables(path, report, encoding, sheet, times=2)[0]
     columns = find_stay_columns(table, arrival, departure, energy, duration)
     frame = read_stays(table, columns, zone, dayfirst, decimal, unit, doubts=True)
     report.emit()

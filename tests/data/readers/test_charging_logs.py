@@ -95,6 +95,13 @@ def test_nested_json(file, size, wrap):
     assert (hours(stays), stays["energy_kwh"].sum()) == ([2] * size, 5 * size)
 
 
+def test_records_are_not_passed_over_for_their_details(file):
+    stays = [record(day) | {"end": None, "duration": "2:00"} for day in ("2023-01-01", "2023-01-02")]
+    assert hours(tg.read_sessions(file(json.dumps(stays)))) == [2, 2]
+    readings = [{"time": f"2023-01-01T0{hour}:00Z", "kW": 3, "parts": record("2023-01-01")["parts"]} for hour in "12"]
+    assert tg.read_series(file(json.dumps(readings))).tolist() == [3, 3]
+
+
 def test_two_lists_are_not_chosen_between(file):
     with pytest.raises(InputError, match="several lists of records, 'done', 'planned'"):
         tg.read_sessions(file(json.dumps({"done": [record("2023-01-01")], "planned": [record("2023-01-02")]})))

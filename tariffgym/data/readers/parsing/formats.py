@@ -31,8 +31,10 @@ def check_choices(report: Report, **arguments: object) -> None:
             raise report.error(f"{name}={value!r} is not known; use {' or '.join(map(repr, _CHOICES[name]))}")
 
 
-def load_tables(path: str | os.PathLike[str], report: Report, encoding: str | None, sheet: str | None) -> list[Table]:
-    """One table, or one for each channel of a format that keeps them apart."""
+def load_tables(
+    path: str | os.PathLike[str], report: Report, encoding: str | None, sheet: str | None, times: int = 1
+) -> list[Table]:
+    """One table, or one for each channel of a format that keeps them apart. A row should have so many `times`."""
     content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
         return read_workbook(content, sheet, report)
@@ -48,7 +50,7 @@ def load_tables(path: str | os.PathLike[str], report: Report, encoding: str | No
     if re.match(rb"\s*<(?:[?!]|[\w:]+\s+xmlns|(?:\w+:)?(?:feed|entry)\b)", content):
         return [read_green_button(content, report)]
     if re.match(rb"\s*(?:\{|\[\s*[{\]])", content):
-        return [read_records(content, report)]
+        return [read_records(content, report, times)]
     return read_delimited(content, report)
 
 

@@ -20,8 +20,12 @@ _CLOSERS = {ord("["): b"]", ord("{"): b"}"}
 _MOST_LISTS = 50
 
 
-def read_records(content: bytes, report: Report) -> Table:
-    """A list of objects: bare, one to a line, or anywhere within other objects and lists."""
+def read_records(content: bytes, report: Report, times: int) -> Table:
+    """A list of objects: bare, one to a line, or anywhere within other objects and lists.
+
+    The data is the outermost list whose records have as many `times` as are needed. Around it may be months, and
+    within it details.
+    """
     lists: dict[tuple[str, ...], list[dict[str, Any]]] = defaultdict(list)
     try:
         _collect(_document(content, report), (), lists)
@@ -32,10 +36,9 @@ def read_records(content: bytes, report: Report) -> Table:
     if not lists:
         raise report.error("is JSON that holds no list of records; export the data as CSV")
     report.row_word = "record"
-    # The data is the outermost list with times of day. Around it may be months, and within it details.
     places = sorted(lists, key=len)[:_MOST_LISTS]
     samples = {place: lists[place][:: len(lists[place]) // 100 + 1] for place in places}
-    ranks = {place: (_times_in(samples[place], report), -len(place), "_items" in place) for place in places}
+    ranks = {place: (min(times, _times_in(samples[place], report)), -len(place), "_items" in place) for place in places}
     best = [place for place in places if ranks[place] == max(ranks.values())]
     names = [".".join(place) for place in best]
     if len(best) > 1:
@@ -82,11 +85,12 @@ def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _times_in(records: list[dict[str, Any]], report: Report) -> int:
-    """How many fields have times of day, up to the two of a stay. Those that bound whole days do not count."""
+    """How many fields have times of day, or the durations that go with them. The bounds of whole days do not count."""
     table = _table(records, report)
     stamped = [name for name in table.columns if stamp_kind(table, name, timely=True) in ("datetime", "time")]
     seconds = [read_stamps(table, name, None).seconds for name in stamped]
-    return min(2, sum(bool(((times > 0) & (times < DAY - 60)).any()) for times in seconds))
+    found = sum(bool(((times > 0) & (times < DAY - 60)).any()) for times in seconds)
+    return found and found + sum("duration" in name.lower() for name in table.columns)
 
 
 def _table(records: list[dict[str, Any]], report: Report) -> Table:

@@ -37,11 +37,11 @@ def find_swaps(days: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     swapped = np.where(known & (day < 12), (january + day).astype("datetime64[D]").astype(np.int64) + month, days)
     odd, still_odd = (known & ((ends[1] < ends[0]) | (ends[1] > ends[0] + LONG_DAYS)) for ends in (days, swapped))
     leaps, leaps_left = (np.abs(np.diff(ends[0, known])) for ends in (days, swapped))
-    mended = odd & ~still_odd
-    if mended.sum() >= max(2, 10 * (still_odd & ~odd).sum()) and 2 * leaps_left.sum() < leaps.sum():
+    mended, joined = odd & ~still_odd, (leaps > LONG_DAYS) & (2 * leaps_left <= LONG_DAYS)
+    harmed = (still_odd & ~odd).sum() + ((leaps_left > LONG_DAYS) & (2 * leaps <= LONG_DAYS)).sum()
+    if mended.sum() >= max(2, 100 * harmed) and 2 * leaps_left.sum() < leaps.sum():
         return (swapped != days).any(axis=0), swapped
-    mended &= 2 * mended.sum() > odd.sum()
-    joined = (leaps > LONG_DAYS) & (2 * leaps_left <= LONG_DAYS)
+    mended &= 4 * mended.sum() > odd.sum()
     if (day >= 12).any() and 2 * joined.sum() > max(2, (leaps > LONG_DAYS).sum()):
         mended[np.flatnonzero(known)[1:][joined]] = True
     return mended, None
