@@ -2,12 +2,10 @@
 
 import hashlib
 import inspect
-import sys
 from datetime import date
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import pandas as pd
@@ -15,7 +13,9 @@ from pydantic import BaseModel
 
 import tariffgym
 from tariffgym.core.inputs.profiles import Dated, SeriesSum, WeatherYear, parts_of
+from tariffgym.core.inputs.when import When
 from tariffgym.data.clock import local_midnight
+from tariffgym.evaluation.own_code import contents_of_modules
 from tariffgym.plugins import Registered, is_built_in
 from tariffgym.rules import Rules
 from tariffgym.scenarios.scenario import Scenario
@@ -93,10 +93,20 @@ def product_fingerprint() -> str:
     return digest(versions(), *(path.read_bytes() for path in files))
 
 
+def _keys_of_a_plug_in(parameters: BaseModel) -> list[str]:
+    """In the order of their declaration. `When.dates` came after format 1, so it counts only if it is given."""
+    cls = type(parameters)
+    if not isinstance(parameters, When):
+        return list(cls.model_fields)
+    declared = [(base, name) for base in reversed(cls.__mro__) for name in inspect.get_annotations(base)]
+    names = [name for base, name in declared if name in cls.model_fields and (base, name) != (When, "dates")]
+    return list(dict.fromkeys([*names, *sorted(parameters.model_fields_set)]))
+
+
 def _hashed_keys(parameters: BaseModel, rules: Rules) -> list[str]:
     cls = type(parameters)
     if not is_built_in(cls):
-        return list(cls.model_fields)
+        return _keys_of_a_plug_in(parameters)
     released = _FORMAT_1_KEYS.get(cls.__name__, "").split()
     given = parameters.model_fields_set - set(released) - {"rules"}
     if cls is Tariff and not rules.tariff_clock:
@@ -137,27 +147,9 @@ def training_fingerprint(episodes: Episodes) -> str:
     return digest(sites) if len(sites) > 1 else next(iter(sites.values()))
 
 
-def _with_its_imports(module: ModuleType, found: dict[str, Path | None]) -> None:
-    """Note a module's file, and those of the modules that it uses from its own folder or package."""
-    file = getattr(module, "__file__", None)
-    found[module.__name__] = Path(file) if file and Path(file).is_file() else None
-    if file is None:
-        return
-    package = module.__name__.partition(".")[0]
-    for value in vars(module).values():
-        used = inspect.getmodule(value) if inspect.ismodule(value) or callable(value) else None
-        if used and used.__name__ not in found and getattr(used, "__file__", None):
-            beside = Path(str(used.__file__)).parent == Path(file).parent
-            if beside or used.__name__.partition(".")[0] == package:
-                _with_its_imports(used, found)
-
-
 def plugin_fingerprint(scenario: Scenario) -> str | None:
-    """The source of the scenario's plug-ins. It is None if one has no file, as in a notebook."""
-    found: dict[str, Path | None] = {}
-    for _, part in parts_of(scenario, Registered):
-        for cls in type(part).__mro__:
-            if issubclass(cls, Registered) and not is_built_in(cls):
-                _with_its_imports(sys.modules.get(cls.__module__) or ModuleType(cls.__module__), found)
-    files = [found[name] for name in sorted(found)]
-    return digest(*(file.read_bytes() for file in files if file)) if all(files) else None
+    """The source and the constants of the scenario's plug-ins. It is None if they cannot be told, as in a notebook."""
+    classes = {cls for _, part in parts_of(scenario, Registered) for cls in type(part).__mro__}
+    names = {cls.__module__ for cls in classes if issubclass(cls, Registered) and not is_built_in(cls)}
+    contents = contents_of_modules(names)
+    return None if contents is None else digest(*contents)

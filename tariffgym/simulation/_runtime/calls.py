@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import extending, types
+from numba import types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from tariffgym.core.state.carry_over import carry_over_cost
@@ -18,7 +18,7 @@ from tariffgym.core.state.now import Now, clip
 from tariffgym.core.state.records import FOREVER
 from tariffgym.errors import InputError
 from tariffgym.simulation._runtime.compiler import c_function
-from tariffgym.simulation._runtime.memory import array_at
+from tariffgym.simulation._runtime.memory import array_at, as_tuple, spare_record
 from tariffgym.simulation._runtime.messages import explain
 from tariffgym.simulation._runtime.tables import CALL, HEAD, UNCHECKED, VISITS, frame_at, now_in
 from tariffgym.simulation.observations import NAMES_OF
@@ -30,17 +30,6 @@ _STRIDES, _HALVINGS = 8, 52
 _LIMIT_HALVINGS = 36
 _SAME_KW = 1e-9
 Loop = Callable[[int, int, int], int]
-
-
-def _lower_as_tuple(typing: Any, value: Any) -> Any:
-    """A method may return a single number bare."""
-    if isinstance(value, types.BaseTuple):
-        return value(value), lambda context, builder, signature, values: values[0]
-    kind = types.UniTuple(value, 1)
-    return kind(value), lambda context, builder, signature, values: context.make_tuple(builder, kind, values)
-
-
-_as_tuple: Callable[[Any], tuple[float, ...]] = extending.intrinsic(_lower_as_tuple)  # type: ignore[assignment]
 
 
 def _call(address: int) -> Any:
@@ -93,10 +82,10 @@ def _power_finder(model: Any) -> Callable[[Any, Now, Any], float]:
         return power_at(unit, now, action)
 
     def try_step(unit: Any, now: Now, action: Any) -> float:
-        spare = np.empty(1, dtype)
+        spare = spare_record(dtype)
         spare[0] = unit
         heat_kw = now.meter.heat_kw
-        power_kw = _as_tuple(step(spare[0], now, action))[0]
+        power_kw = as_tuple(step(spare[0], now, action))[0]
         now.meter.heat_kw = heat_kw
         return power_kw
 
@@ -157,7 +146,7 @@ def _act(model: Any, method: Any, dtype: np.dtype) -> Loop:
         now = now_in(frame, 0)
         for unit in units:
             if unit.present_until > now.t:
-                result = _as_tuple(method(unit, now.at(unit.meter_index)))
+                result = as_tuple(method(unit, now.at(unit.meter_index)))
                 _write_actions(frame, unit, result)
         return DONE
 
@@ -247,7 +236,7 @@ def _turn(model: Any, method: Any, dtype: np.dtype) -> Loop:
         for unit in units:
             if unit.present_until > everywhere.t:
                 now = everywhere.at(unit.meter_index)
-                result = _as_tuple(method(unit, now, action_of(frame, unit, count)))
+                result = as_tuple(method(unit, now, action_of(frame, unit, count)))
                 if count > 1 or result[0] != _actions(frame)[unit.action_index]:
                     before_kw = power_of(unit, now, action_of(frame, unit, count))
                     _write_actions(frame, unit, result)
@@ -342,7 +331,7 @@ def _step(model: Any, method: Any, dtype: np.dtype) -> Loop:
         for unit in units:
             if unit.present_until > everywhere.t:
                 now = everywhere.at(unit.meter_index)
-                result = _as_tuple(method(unit, now, action_of(frame, unit, count)))
+                result = as_tuple(method(unit, now, action_of(frame, unit, count)))
                 unit.drawn_kw = result[0]
                 _book(now, call, costs, result)
         return DONE
@@ -357,7 +346,7 @@ def _revise(model: Any, method: Any, dtype: np.dtype) -> Loop:
         for unit in _records(call_address, episode, dtype):
             if unit.revises and unit.present_until > frame.t:
                 now = now_in(frame, unit.meter_index)
-                result = _as_tuple(method(unit, now))
+                result = as_tuple(method(unit, now))
                 unit.drawn_kw += result[0]
                 _book(now, _call(call_address), costs, result)
         return DONE
@@ -391,7 +380,7 @@ def _settle(model: Any, method: Any, dtype: np.dtype) -> Loop:
         for period in periods:
             if period.start <= frame.t < period.stop:
                 now = now_in(frame, period.meter_index)
-                result = _as_tuple(method(period, now, now.meter.power_kw))
+                result = as_tuple(method(period, now, now.meter.power_kw))
                 book_charge(head, now.meter, period, result[0], costs, call.accounts[0])
         return DONE
 
@@ -418,7 +407,7 @@ def _observe(model: Any, method: Any, dtype: np.dtype) -> Loop:
         now = now_in(frame, 0)
         for index, unit in enumerate(units):
             if unit.present_until > frame.steps_done:
-                result = _as_tuple(method(unit, now.at(unit.meter_index)))
+                result = as_tuple(method(unit, now.at(unit.meter_index)))
                 _write_seen(frame, call.seen_at + index * len(result), result)
         return DONE
 
@@ -430,7 +419,7 @@ def _summarise(model: Any, method: Any, dtype: np.dtype) -> Loop:
         frame = frame_at(frame_address)
         call = _call(call_address)
         units = _records(call_address, episode, dtype)
-        result = _as_tuple(method(units, now_in(frame, call.root)))
+        result = as_tuple(method(units, now_in(frame, call.root)))
         _write_seen(frame, call.seen_at, result)
         return DONE
 
@@ -442,7 +431,7 @@ def _terms(model: Any, method: Any, dtype: np.dtype) -> Loop:
         frame = frame_at(frame_address)
         for period in _records(call_address, episode, dtype):
             if period.start <= frame.t < period.stop:
-                result = _as_tuple(method(period, now_in(frame, period.meter_index)))
+                result = as_tuple(method(period, now_in(frame, period.meter_index)))
                 _write_seen(frame, _call(call_address).seen_at + period.seen_at, result)
         return DONE
 

@@ -2,28 +2,34 @@
 
 A function is compiled together with the plain Python functions that it calls, so none of those needs a decorator.
 Numba's cache notices edits to a function's own file alone. Ours is keyed on the code and the constants of everything
-that the function reaches, by giving it a name that holds their hash.
+that the function reaches, by giving it a name that holds their hash. A function that reaches a value whose meaning
+cannot be told is compiled anew in each process.
 """
 
 import hashlib
 import inspect
+import pickle
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from enum import Enum, EnumType
 from functools import cache
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, EllipsisType, FunctionType, ModuleType, NoneType
 from typing import Any
 
 import numba
 import numpy as np
 from numba import extending, types
+from numba.core.caching import FunctionCache
 
-from tariffgym.simulation._runtime import memory, now_type
+from tariffgym.simulation._runtime import interpreted, memory, now_type
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 _KNOWN_TO_NUMBA = {"numpy", "numba", *sys.stdlib_module_names}
+_PLAIN = (int, float, complex, str, bytes, range, NoneType, EllipsisType, np.generic, np.dtype, types.Type)
+_UNSURE = "<a value that cannot be described>"
 _lock = threading.RLock()
 _spent: list[float] = []
 
@@ -49,8 +55,12 @@ def _referred_to(function: FunctionType) -> list[Any]:
     names = list(dict.fromkeys(_names_in(function.__code__)))
     values = [cell.cell_contents for cell in function.__closure__ or ()]
     values += [function.__globals__[name] for name in names if name in function.__globals__]
-    modules = [value for value in values if isinstance(value, ModuleType) and _is_ours_to_compile(value.__name__)]
-    return values + [vars(module)[name] for module in modules for name in names if name in vars(module)]
+    searched = set()
+    for value in values:  # It grows, as a package leads to its modules.
+        if isinstance(value, ModuleType) and _is_ours_to_compile(value.__name__) and value not in searched:
+            searched.add(value)
+            values += [vars(value)[name] for name in names if name in vars(value)]
+    return values
 
 
 def _describe(value: Any, reached: dict[Any, None]) -> Any:
@@ -67,9 +77,27 @@ def _describe(value: Any, reached: dict[Any, None]) -> Any:
         return [_describe(item, reached) for item in value], getattr(value, "_fields", None)
     if isinstance(value, np.ndarray):
         return value.dtype, value.shape, value.tobytes()
-    if isinstance(value, int | float | complex | str | np.generic | np.dtype | types.Type):
+    if isinstance(value, slice):
+        return "slice", _describe((value.start, value.stop, value.step), reached)
+    if isinstance(value, frozenset):
+        return "set", sorted(repr(_describe(item, reached)) for item in value)
+    if isinstance(value, Enum):
+        return type(value).__name__, value.name, _describe(value.value, reached)
+    if isinstance(value, EnumType):
+        return _describe(tuple(value), reached)
+    if isinstance(value, _PLAIN):
         return value
-    return getattr(value, "__name__", type(value).__name__), getattr(value, "_fields", None)
+    if isinstance(value, type) and hasattr(value, "_fields"):
+        return value.__name__, value._fields, _describe(tuple(getattr(value, "_field_defaults", {}).values()), reached)
+    return value.__name__ if _is_told_by_its_name(value) else _UNSURE
+
+
+def _is_told_by_its_name(value: Any) -> bool:
+    """Modules, whose contents are described apart, and the classes and functions of libraries and of this package."""
+    if isinstance(value, ModuleType | np.ufunc):
+        return True
+    module = getattr(value, "__module__", None) or ""
+    return hasattr(value, "__name__") and module.partition(".")[0] in (*_KNOWN_TO_NUMBA, "tariffgym")
 
 
 @cache
@@ -88,6 +116,15 @@ def _shared_description() -> str:
     return repr((described, now_type.FIELDS, sources))
 
 
+def _past_damage(function: Any, compile_or_load: Callable[..., Any], *arguments: Any) -> Any:
+    """If the function's cached code is cut short, forget it and compile again."""
+    try:
+        return compile_or_load(*arguments)
+    except (EOFError, pickle.UnpicklingError):
+        FunctionCache(function).flush()
+        return compile_or_load(*arguments)
+
+
 def _compiled(function: Any, label: str, make: Callable[[bool], Any], *more: Any) -> Any:
     with _lock:
         began = time.perf_counter()
@@ -97,7 +134,7 @@ def _compiled(function: Any, label: str, make: Callable[[bool], Any], *more: Any
             _allow_calls_to(inner)
         function.__qualname__ = f"{label}_{hashlib.sha256(description.encode()).hexdigest()[:20]}"
         try:
-            return make(True)
+            return _past_damage(function, make, _UNSURE not in description)
         except (RuntimeError, OSError):
             # There is nowhere to write a cache.
             return make(False)
@@ -110,6 +147,8 @@ def c_function(function: Callable[[int, int, int], int], label: str, **typed: An
 
     `typed` gives the Numba types of those of its variables that are cast to one.
     """
+    if memory.INTERPRETED:
+        return interpreted.CFunction(function)
     signature = types.int64(types.int64, types.int64, types.int64)
     return _compiled(
         function, label, lambda cached: numba.cfunc(signature, typed, cache=cached, **_OPTIONS)(function), typed
@@ -119,9 +158,18 @@ def c_function(function: Callable[[int, int, int], int], label: str, **typed: An
 @cache
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """An ordinary function of numbers and arrays, compiled on its first call."""
-    return _compiled(
+    dispatcher = _compiled(
         function, function.__name__, lambda cached: numba.njit(function, cache=cached, nogil=True, **_OPTIONS)
     )
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return _past_damage(function, dispatcher, *arguments)
+        except OSError:
+            # It was compiled, but the disk had no room for it.
+            return dispatcher(*arguments)
+
+    return call
 
 
 def python_function(function: Callable[..., Any], *argument_types: Any, parallel: bool = False) -> Callable[..., Any]:
@@ -130,6 +178,8 @@ def python_function(function: Callable[..., Any], *argument_types: Any, parallel
     It skips Numba's look-up of the arguments' types, which outweighs a step, and so also Numba's checks: every array
     must be C-contiguous and of the type declared.
     """
+    if memory.INTERPRETED:
+        return function
 
     def make(cached: bool) -> Any:
         return numba.njit(function, cache=cached, nogil=True, parallel=parallel, **_OPTIONS).compile(argument_types)

@@ -8,11 +8,19 @@ array alive.
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
 
-intrinsic: Callable[[Any], Any] = extending.intrinsic
+from tariffgym.simulation._runtime import interpreted
+
+INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+
+
+def intrinsic(function: Callable[..., Any]) -> Any:
+    """Numba's decorator; or, with Numba switched off, the function of the same name in `interpreted`."""
+    return getattr(interpreted, function.__name__) if INTERPRETED else extending.intrinsic(function)
 
 
 def address_of(array: np.ndarray) -> int:
@@ -70,3 +78,20 @@ def call_at(typing: Any, function: Any, first: Any, second: Any, third: Any) -> 
         return builder.call(builder.inttoptr(values[0], ir.FunctionType(word, [word] * 3).as_pointer()), values[1:])
 
     return types.int64(types.int64, types.int64, types.int64, types.int64), generate
+
+
+@intrinsic
+def as_tuple(typing: Any, value: Any) -> Any:
+    """A method may return a single number bare."""
+    if isinstance(value, types.BaseTuple):
+        return value(value), lambda context, builder, signature, values: values[0]
+    kind = types.UniTuple(value, 1)
+    return kind(value), lambda context, builder, signature, values: context.make_tuple(builder, kind, values)
+
+
+def _spare_record(dtype: np.dtype) -> np.ndarray:
+    return np.empty(1, dtype)
+
+
+spare_record = interpreted.spare_record if INTERPRETED else _spare_record
+"""An array of one record, for a trial step."""
