@@ -1,6 +1,6 @@
 """Capacity steps, as in Norway (Pérez-Piñeiro, Skogestad and Boyd, arXiv 2307.07580)."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import model_validator
@@ -64,6 +64,11 @@ class CapacitySteps(OnPeaks):
 
     price: Prices = parameter(..., "money", "The sum for each step. The last holds for all above.")
     up_to_kw: Limits = parameter(..., "kW", "Where each step ends. A peak up to 0.03 W above is still inside.")
+    edge_in: Literal["lower", "higher"] = parameter(
+        "lower",
+        "",
+        'The step that a peak exactly on an edge is in. With `"higher"`, a step ends 0.03 W before its edge.',
+    )
     top_days: int = parameter(3, "days", "How many daily peaks are averaged.", ge=1, le=MAX_TIERS)
 
     State = CapacityMonth
@@ -75,6 +80,11 @@ class CapacitySteps(OnPeaks):
             raise ValueError("the prices of capacity steps must not fall")
         return self
 
+    @property
+    def _tops_kw(self) -> np.ndarray:
+        """The peaks that a plan may reach in each step. A higher step begins one tolerance above."""
+        return np.array(self.up_to_kw) - 2 * STEP_TOLERANCE_KW * (self.edge_in == "higher")
+
     def setup(self, meter: MeterSetup) -> None:
         metering = self.metering(meter)
         for first, end, share in self.metered_months(meter):
@@ -85,7 +95,7 @@ class CapacitySteps(OnPeaks):
                 metering=meter.known_series(metering),
                 midnight=meter.known_series(meter.clock.midnight),
                 tiers=len(self.price),
-                tops_kw=np.array([*self.up_to_kw[: len(self.price) - 1], np.inf]),
+                tops_kw=np.array([*self._tops_kw[: len(self.price) - 1], np.inf]),
                 prices=share * np.array(self.price),
                 top_days=min(self.top_days, len(np.unique(meter.clock.day[steps]))),
             )
@@ -95,7 +105,7 @@ class CapacitySteps(OnPeaks):
 
     def bill(self, metered: Metered) -> np.ndarray:
         def cost(peaks: np.ndarray, share: float) -> float:
-            step = np.searchsorted(self.up_to_kw, np.sort(peaks)[-self.top_days :].mean() - STEP_TOLERANCE_KW)
+            step = np.searchsorted(self._tops_kw, np.sort(peaks)[-self.top_days :].mean() - STEP_TOLERANCE_KW)
             return share * self.price[min(int(step), len(self.price) - 1)]
 
         return self.bill_by_month(metered, cost)

@@ -146,7 +146,8 @@ class OnPeaks(TimedCharge):
             return means.groupby(clock.day[steps][opens][counted]).max().clip(lower=0).to_numpy()
 
         # Peaks do not depend on prices or contracts, and the search for the best contract bills many of those.
-        settings = [getattr(self, name, None) for name in ("months", "days", "hours", "also", "interval", "kva_share")]
+        keys = "months", "dates", "days", "hours", "also", "interval", "kva_share"
+        settings = [getattr(self, name, None) for name in keys]
         return metered.memo((*settings, first, end, any_month), find)
 
     def bill_by_month(self, metered: Metered, cost: Callable[[np.ndarray, float], float]) -> np.ndarray:

@@ -8,15 +8,15 @@ from tariffgym.data.clock import Clock
 
 
 def share_in_season(charge: TimedCharge, clock: Clock, first: int, end: int) -> float:
-    """The share of a billing month's steps, from `first` up to `end`, that lie in the charge's `months`.
+    """The share of a billing month's steps, from `first` up to `end`, that lie in the charge's season.
 
-    It scales the month's sums and limits, so that two seasons' charges make up one month between them. A calendar
-    month is never split, so it counts in full wherever the charge applies.
+    It scales the month's sums and limits, so that two seasons' charges make up one month between them. Only `dates`
+    can split a calendar month, which otherwise counts in full wherever the charge applies.
     """
-    if clock.cycle == CALENDAR:
+    times = charge, *charge.also
+    if clock.cycle == CALENDAR and not any(when._seasons() for when in times):
         return 1.0
-    months = [month for when in (charge, *charge.also) for month in when.months]
-    return float(np.isin(clock.month[first:end], months).mean())
+    return float(np.any([when._in_season(clock)[first:end] for when in times], axis=0).mean())
 
 
 def months_in_season(charge: TimedCharge, clock: Clock) -> list[tuple[int, int, float]]:

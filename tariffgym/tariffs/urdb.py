@@ -160,7 +160,7 @@ def urdb_fields(path: Path, metering: str | None) -> Fields:
     record = load_record(path)
     unsupported = [key for key in record if key not in _BILLED.split() and _could_change_the_bill(record, key)]
     rule = record.get("dgrules", "Net Metering" if record.get("usenetmetering") else "Net Billing Instantaneous")
-    if metering is None and rule not in ("Net Metering", "Net Billing Instantaneous"):
+    if metering is None and rule not in ("Net Metering", "Net Billing Instantaneous", "Net Billing Hourly"):
         unsupported.append(f"dgrules {rule!r} (exports are netted step by step)")
     metering = metering or ("net_metering" if rule == "Net Metering" else "net_billing")
     try:
@@ -180,6 +180,8 @@ def urdb_fields(path: Path, metering: str | None) -> Fields:
         warnings.warn(f"{path}: not billed: {'; '.join(not_billed)}", DataWarning, stacklevel=3)
     name = ", ".join(str(record[key]) for key in ("utility", "name") if key in record) or None
     fields = {"name": name, "source": record.get("uri"), "currency": "USD", "not_billed": not_billed}
+    if rule == "Net Billing Hourly" and metering != "net_metering":
+        fields["netting"] = "1h"
     return fields | {"charges": charges, "metering": metering}
 
 

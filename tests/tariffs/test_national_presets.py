@@ -42,6 +42,12 @@ def test_norway():
     assert billed["total"] == pytest.approx(1.25 * (6 * per_kw + 2880 / 12))
 
 
+@pytest.mark.parametrize(("kw", "nok"), [(5.0, 240), (4.999, 152), (2.0, 152)])
+def test_norways_steps_include_their_lower_edge(kw, nok):
+    billed = bill("2025-09", "2025-10", kw, preset="norway-elvia-2025", energy_price=0.5, consumption_tax=0.15)
+    assert billed["capacity"] == pytest.approx(nok)
+
+
 def test_what_the_user_must_give_is_named():
     with pytest.raises(ValueError, match="needs energy_price, peak_kw, valley_kw"):
         tg.Tariff(preset="spain-2-0td-2025")

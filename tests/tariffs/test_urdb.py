@@ -151,3 +151,12 @@ def test_each_tier_has_its_own_unit(tmp_path, second_unit, expected):
         return
     may = pd.Series(1.0, pd.date_range("2023-05-01", periods=744, freq="h", tz="UTC"))
     assert tg.read_urdb(tmp_path / "rate.json").bill(may)["total"].sum() == pytest.approx(expected)
+
+
+def test_hourly_net_billing_nets_each_hour(tmp_path):
+    """Each hour draws 2 kWh and then feeds in 1, so 1 kWh is bought at 0.20, and nothing is sold at 0.05."""
+    schedule = [[0] * 24 for _ in range(12)]
+    record = {"energyweekdayschedule": schedule, "energyweekendschedule": schedule, "dgrules": "Net Billing Hourly"}
+    tariff = read(tmp_path, record | {"energyratestructure": [[{"rate": 0.2, "sell": 0.05}]]})
+    power = pd.Series([4.0, -2.0] * 24, pd.date_range("2024-01-01", periods=48, freq="30min", tz="UTC"))
+    assert tariff.bill(power)["total"].sum() == pytest.approx(24 * 0.2) and not tariff.not_billed

@@ -157,7 +157,7 @@ class Charge(Component):
 
 
 class TimedCharge(Charge, When):
-    """A charge with the keys `months`, `days`, `hours` and `also`, which say when it applies.
+    """A charge with the keys `months`, `dates`, `days`, `hours` and `also`, which say when it applies.
 
     Example:
         >>> from datetime import date
@@ -169,7 +169,7 @@ class TimedCharge(Charge, When):
     also: tuple[When, ...] = parameter((), "", 'Further times, as in `[{ months = [7], hours = ["11:00-15:00"] }]`.')
 
     def steps(self, clock: Clock, holidays: Holidays, any_month: bool = False) -> np.ndarray:
-        """Whether the charge applies as each step begins. With `any_month`, `months` is left out of it."""
+        """Whether the charge applies as each step begins. With `any_month`, `months` and `dates` are left out."""
         return np.any([When.steps(when, clock, holidays, any_month) for when in (self, *self.also)], axis=0)
 
     def shares(self, clock: Clock, holidays: Holidays, any_month: bool = False) -> np.ndarray:
