@@ -67,7 +67,7 @@ def add_bill(horizon: Horizon, index: int, lowest_kw: np.ndarray, highest_kw: np
             plan = BillPlan(horizon, bill, model, place)
             if model.account == "minimum" and plan.period.taxed and meter["tax"] and not all(taxed):
                 plan.relax("a taxed minimum over an untaxed charge on peaks or tiers has no exact linear form")
-            model.constrain(plan.period, plan)
+            plan.state_constraints()
             plan.pay(-plan.period.paid)
             taxed += [plan.period.taxed] * (len(bill.owed) - len(taxed))
     for (_, columns, costs, _), is_taxed in zip(bill.owed, taxed, strict=True):

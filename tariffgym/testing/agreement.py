@@ -26,6 +26,11 @@ from tariffgym.testing.trial import BOUND, REPLAY, SAFE, Recording, Trial, diffe
 _SECONDS = 20.0
 _SAME_THING = "`constrain` and `step` must describe the same thing: compare their efficiencies, limits and prices."
 _ACT = "Also check that `plan.act` is given the action, from -1 to 1, that makes `step` follow the plan."
+_TOLERANCE = (
+    "Actions that differ from the plan's by a hair come far closer, so the plan sits on a threshold of `step`.\n"
+    "A plan meets a threshold only up to rounding, so `step` needs a tolerance: write `level >= least - 1e-4`."
+)
+_HAIR = 1e-5
 
 
 class _Quantity(NamedTuple):
@@ -55,15 +60,13 @@ def _first_difference(horizon: Horizon, x: np.ndarray, recording: Recording) -> 
         (each.name, each.planned.value(x), each.simulated)
         for each in (*_states(horizon, recording), *_powers(horizon, recording))
     ]
-    costs = [cost.value(x) for cost in horizon.device_costs]
-    if costs:
-        by_step = np.zeros(len(horizon.steps))
-        for cost in costs:
-            if cost.shape[-1:] == by_step.shape:
-                by_step += cost.reshape(-1, len(by_step)).sum(axis=0)
-            else:
-                by_step[-1] += cost.sum()
-        compared.append(("the device's own cost", by_step, recording.device_cost))
+    by_step = np.zeros(len(horizon.steps))
+    for cost in (cost.value(x) for cost in horizon.device_costs):
+        if cost.shape[-1:] == by_step.shape:
+            by_step += cost.reshape(-1, len(by_step)).sum(axis=0)
+        else:
+            by_step[-1] += cost.sum()
+    compared.append(("the device's own cost", by_step, recording.device_cost))
     for offset in range(len(horizon.steps)):
         for name, planned, simulated in compared:
             if differ(planned[offset], simulated[offset]):
@@ -127,6 +130,12 @@ def _solved(horizon: Horizon) -> Answer:
     return answers[-1]
 
 
+def _sits_on_a_threshold(snapshot: Snapshot, actions: np.ndarray, cost: float, planned: float) -> bool:
+    """Whether a hair more or less of every action takes away most of the difference from the plan."""
+    nudged = [record(snapshot, actions * (1 + hair)).cost.sum() for hair in (_HAIR, -_HAIR)]
+    return any(abs(each - planned) < abs(cost - planned) / 2 for each in nudged)
+
+
 def the_optimum_replays(trial: Trial) -> None:
     for snapshot in _starting_points(trial):
         horizon = formulate(snapshot)
@@ -135,12 +144,15 @@ def the_optimum_replays(trial: Trial) -> None:
         if answer.x is None or with_highs(short_plan, 1e-2, _SECONDS).x is None:
             advice = "Put a price on any need that can go unmet, and a limit on anything that earns money."
             raise trial.broken(SAFE, snapshot.t, "The solver found no plan from this step on.", advice)
-        recording = record(snapshot, horizon.actions(answer.x))
+        actions = horizon.actions(answer.x)
+        recording = record(snapshot, actions)
         cost = recording.cost.sum()
         if differ(cost, answer.objective):
             step, what = _where_they_part(trial, horizon, answer.x, recording)
             total = f"The optimum was planned to cost {answer.objective:.4f}, but its actions cost {cost:.4f}."
-            raise trial.broken(REPLAY, step, f"{total} {what}".strip(), f"{_SAME_THING}\n{_ACT}")
+            on_threshold = _sits_on_a_threshold(snapshot, actions, cost, answer.objective)
+            advice = _TOLERANCE if on_threshold else f"{_SAME_THING}\n{_ACT}"
+            raise trial.broken(REPLAY, step, f"{total} {what}".strip(), advice)
 
 
 def _refuse(trial: Trial, snapshot: Snapshot, recording: Recording) -> None:

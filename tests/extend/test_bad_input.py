@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import tariffgym as tg
+from examples.extend.critical_peak import CriticalPeak
 from examples.extend.heat_pump import HeatPump, HeatPumpState
 from tariffgym.extend import Charge, Generator, State
 from tests.scenarios import make, plain
@@ -142,3 +143,22 @@ def test_constraints_that_are_not_linear():
 def test_a_scenario_that_names_something_unregistered(fields):
     with pytest.raises(ValueError, match=r"'hydrogen'.*import the module.*--import MODULE"):
         make(fields)
+
+
+def test_two_costs_in_one_payment():
+    class PaysTwo(HeatPump):
+        @staticmethod
+        def constrain(pump, plan):
+            plan.pay(plan.variable("wear"), plan.variable("unmet"))
+
+    class ChargesTwo(CriticalPeak):
+        @staticmethod
+        def constrain(month, plan):
+            plan.pay(plan.number("peak"), plan.number("fee"))
+
+    charge = ChargesTwo(price=1.0, dates=["2024-01-01"])
+    for fields in (plain(FLAT, pump=PaysTwo(demand=2.0)), plain([charge], pump=HeatPump(demand=2.0))):
+        env = make(fields | {"weather": "mannheim"})
+        env.reset(seed=0)
+        with pytest.raises(tg.InputError, match=r"Two.constrain: .* call plan.pay once for each"):
+            tg.solve(env)

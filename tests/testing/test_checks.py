@@ -56,6 +56,25 @@ def test_a_cost_that_only_the_constraints_pay_is_caught():
     assert "the device's own cost" in str(broken(check_device, with_constraints(extra_cost=0.01), demand=4.0))
 
 
+class FinedBelowAThreshold(HeatPump):
+    """Its constraints allow a power that falls a hair short of what spares it the fine."""
+
+    @staticmethod
+    def step(pump, now, action):
+        return action * pump.power_kw, 1.0 if action < 0.5 else 0.0
+
+    @staticmethod
+    def constrain(pump, plan):
+        power_kw = plan.variable("power", (0.5 - 1e-7) * pump.power_kw, pump.power_kw)
+        plan.draw(power_kw)
+        plan.act(power_kw / pump.power_kw)
+
+
+def test_a_threshold_without_a_tolerance_is_told_from_other_faults():
+    assert "needs a tolerance" in str(broken(check_device, FinedBelowAThreshold, demand=4.0))
+    assert "tolerance" not in str(broken(check_device, with_constraints(extra_cost=0.01), demand=4.0))
+
+
 class SeesNextDemand(HeatPump):
     @staticmethod
     def observe(pump, now):

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from tariffgym.core.linear.builder import Builder
+from tariffgym.core.linear.builder import SEVERAL_COSTS, Builder
 from tariffgym.core.linear.expression import Expression
 from tariffgym.core.linear.horizon import Horizon
+from tariffgym.errors import InputError
 
 
 @dataclass
@@ -85,8 +86,14 @@ class BillPlan(Builder):
         least_kwh, most_kwh = (kwh[self._span].clip(-np.inf if self.net_metering else 0) for kwh in self.bill.range_kwh)
         return least_kwh, most_kwh
 
+    def state_constraints(self) -> None:
+        """Call the charge's `constrain`. tariffgym does that."""
+        self._constrain(self.period)
+
     def pay(self, cost: Any, steps: Any = None) -> None:
         """Add to what the period will have come to. All values are summed, and booked at `steps` or at the first."""
+        if isinstance(steps, Expression):
+            raise InputError(f"{self._model.__name__}.constrain: plan.pay takes a cost and its steps; {SEVERAL_COSTS}")
         self.bill.owe(self._account, Expression.like(cost), self.steps[0] if steps is None else steps, self.program.one)
 
     def relax(self, reason: str) -> None:

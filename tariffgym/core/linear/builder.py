@@ -1,14 +1,18 @@
 """What the plans of devices and of charges have in common: making variables and constraints."""
 
+import inspect
+import re
 from typing import Any
 
 import numpy as np
 
 from tariffgym.core.linear import program
-from tariffgym.core.linear.expression import Constraint, Expression
+from tariffgym.core.linear.expression import Constraint, Expression, not_linear
 from tariffgym.core.linear.horizon import Horizon
 from tariffgym.core.state.records import Series
 from tariffgym.errors import InputError
+
+SEVERAL_COSTS = "to pay several costs, call plan.pay once for each"
 
 
 class Builder:
@@ -30,6 +34,22 @@ class Builder:
         self._owner = np.arange(len(horizon.snapshot.of(model)))[:, None] if index is None else index
         self._keys = program.keys(self._owner, self.steps)
         self._constraints = 0
+
+    def _constrain(self, record: Any) -> None:
+        """Call the model's `constrain`, and put its author's common mistakes into words."""
+        try:
+            self._model.constrain(record, self)
+        except TypeError as error:
+            if "does not support ufuncs" in str(error):
+                not_linear("A NumPy function of a variable")
+            if wrong := re.match(r"(?:Builder|Plan|BillPlan)\.(\w+)\(\) ", str(error)):
+                name = wrong[1]
+                arguments = ", ".join(inspect.signature(getattr(self, name)).parameters)
+                advice = f"; {SEVERAL_COSTS}" if name == "pay" else ""
+                raise InputError(
+                    f"{self._model.__name__}.constrain: the arguments do not fit plan.{name}({arguments}){advice}"
+                ) from error
+            raise
 
     def series(self, series: Series) -> np.ndarray:
         """The values of a series in the planned steps. Under MPC, they are a forecast."""

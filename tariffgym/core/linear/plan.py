@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tariffgym.core.linear.builder import Builder
-from tariffgym.core.linear.expression import Expression, not_linear
+from tariffgym.core.linear.expression import Expression
 from tariffgym.core.linear.horizon import Horizon
 from tariffgym.core.state.accounts import CARRY_OVER
 from tariffgym.core.state.carry_over import carry_over_prices
@@ -42,12 +42,7 @@ class Plan(Builder):
 
     def state_constraints(self) -> None:
         """Call the device's `constrain`. tariffgym does that."""
-        try:
-            self._model.constrain(self.unit, self)
-        except TypeError as error:
-            if "does not support ufuncs" in str(error):
-                not_linear("A NumPy function of a variable")
-            raise
+        self._constrain(self.unit)
 
     @property
     def later_price(self) -> np.ndarray:
