@@ -97,7 +97,7 @@ def _download(source: "Source", files: list["File"], root: Path) -> None:
     with progress_bar(source.name) as progress:
         progress(0, len(files))
         for done, file in enumerate(files, start=1):
-            download(file, root)
+            download(source, file, root)
             progress(done, len(files))
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import threading
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
@@ -129,8 +130,17 @@ def test_a_failed_download_says_why_and_leaves_no_file(run, root, mirror, fault,
     mirror.faults = [fault] * 5
     error = run("get mill", 2)
     assert message in error and MILL_URL in error
+    assert "github.com/ann/sites" in error and "Ann, Two sites" in error and str(root / "ann/sites/mill.csv") in error
     assert len(mirror.asked) == tries
     assert contents(root) == {}
+
+
+def test_a_file_that_has_left_its_first_address_comes_from_the_next(run, root, mirror):
+    mill = catalogue.SOURCES["mill"]
+    moved = replace(mill.files[0], commit="gone", also_at=(f"ann/sites/{COMMIT}",))
+    catalogue.SOURCES["mill"] = replace(mill, files=(moved,))
+    run("get mill")
+    assert mirror.asked == ["/ann/sites/gone/mill.csv", MILL_URL] and contents(root) == {"mill.csv": MILL}
 
 
 def test_a_changed_file_is_found_and_replaced_only_by_a_good_one(run, root, mirror):

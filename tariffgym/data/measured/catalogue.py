@@ -22,6 +22,7 @@ class File:
         path: Its path in the repository.
         size: Its size in bytes.
         sha256: The hash of its bytes, in hexadecimal. A packed file is hashed as it is packed.
+        also_at: Other places that hold the same path, each as "owner/name/commit".
     """
 
     repository: str
@@ -29,6 +30,7 @@ class File:
     path: str
     size: int
     sha256: str
+    also_at: tuple[str, ...] = ()
 
     @property
     def location(self) -> str:
@@ -66,12 +68,16 @@ class Source:
         return sum(file.size for file in self.files)
 
 
-def _source(name: str, entry: dict[str, Any]) -> Source:
-    files = tuple(
-        File(origin["repository"], origin["commit"], str(PurePosixPath(origin["folder"], path)), size, sha256)
-        for origin in entry["origins"]
+def _files(origin: dict[str, Any]) -> list[File]:
+    place, also_at = (origin["repository"], origin["commit"]), tuple(origin.get("also_at", ()))
+    return [
+        File(*place, str(PurePosixPath(origin["folder"], path)), size, sha256, also_at)
         for path, size, sha256 in origin["files"]
-    )
+    ]
+
+
+def _source(name: str, entry: dict[str, Any]) -> Source:
+    files = tuple(file for origin in entry["origins"] for file in _files(origin))
     units = {item: item_unit for item_unit, items in entry["holds"].items() for item in items}
     texts = {key: entry[key] for key in ("title", "citation", "licence", "clock", "timezone")}
     return Source(name=name, units=units, files=files, **texts)

@@ -9,7 +9,7 @@ from urllib.parse import quote
 import pooch
 import requests
 
-from tariffgym.data.measured.catalogue import File
+from tariffgym.data.measured.catalogue import File, Source
 from tariffgym.errors import InputError
 from tariffgym.files import replacing
 
@@ -32,27 +32,36 @@ class _FailedTryError(Exception):
         self.lasting = lasting
 
 
-def address(file: File) -> str:
-    """The file's URL at GitHub, or at the mirror in `TARIFFGYM_DATA_URL`."""
+def addresses(file: File) -> list[str]:
+    """The file's URLs at GitHub, or at the mirror in `TARIFFGYM_DATA_URL`."""
     server = os.environ.get("TARIFFGYM_DATA_URL") or GITHUB
     if not server.lower().startswith(("http://", "https://")):
         raise InputError(
             f"TARIFFGYM_DATA_URL is {server!r}, which does not begin with http:// or https://; "
             "to use a folder that already holds the files, name it in TARIFFGYM_DATA"
         )
-    return f"{server.rstrip('/')}/{file.repository}/{file.commit}/{quote(file.path)}"
+    places = f"{file.repository}/{file.commit}", *file.also_at
+    return [f"{server.rstrip('/')}/{place}/{quote(file.path)}" for place in places]
 
 
-def download(file: File, root: Path) -> None:
+def download(source: Source, file: File, root: Path) -> None:
     """Put the file into the data folder `root`. What was there is replaced only by a whole file with the right hash."""
-    url = address(file)
-    try:
-        with replacing(root / file.location) as scratch:
-            _fetch_with_retries(url, file, scratch)
-    except DownloadError:
-        raise
-    except InputError as error:
-        raise InputError(f"{error}; name a folder that you can write to in TARIFFGYM_DATA") from error
+    failures = []
+    for url in addresses(file):
+        try:
+            with replacing(root / file.location) as scratch:
+                _fetch_with_retries(url, file, scratch)
+            return
+        except DownloadError as failure:
+            failures.append(str(failure))
+        except InputError as error:
+            raise InputError(f"{error}; name a folder that you can write to in TARIFFGYM_DATA") from error
+    advice = (
+        "Try again later, or name another server in TARIFFGYM_DATA_URL.",
+        f"Or fetch {file.path} from https://github.com/{file.repository}, and save it as {root / file.location}",
+        f"The data's publisher: {source.citation}",
+    )
+    raise DownloadError("\n".join([*failures, *advice]))
 
 
 def _fetch_with_retries(url: str, file: File, scratch: Path) -> None:
@@ -63,9 +72,7 @@ def _fetch_with_retries(url: str, file: File, scratch: Path) -> None:
         except _FailedTryError as failure:
             if failure.lasting or pause is None:
                 effort = f" (tried {tries} times)" if tries > 1 else ""
-                raise DownloadError(
-                    f"{url}: {failure}{effort}; try again later, or name another server in TARIFFGYM_DATA_URL"
-                ) from failure
+                raise DownloadError(f"{url}: {failure}{effort}") from failure
             time.sleep(pause)
 
 
