@@ -1,6 +1,8 @@
 """Where results are cached, and writing files so that an interruption never leaves half of one."""
 
 import os
+import re
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +30,19 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{target}: cannot be written: {error.strerror or error}") from error
+
+
+def remove_scratch(folder: Path) -> None:
+    """Remove what a killed `replacing` left in a folder. Nobody else may be writing there."""
+    for path in folder.glob(".*"):
+        if re.fullmatch(r"\.[0-9a-f]{32}(\.\w+)?", path.name):
+            path.unlink(missing_ok=True)
+
+
+def check_room(folder: Path, size: int) -> None:
+    """Raise an `OSError` unless so many bytes can be written there. It shields libraries that crash on a full disk."""
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        probe.write(bytes(size))
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

@@ -154,9 +154,10 @@ class Clock:
 
         def find() -> list[tuple[int, int, float]]:
             label = self.date.astype(f"datetime64[{_UNIT[period]}]")
+            one = np.array(1, f"timedelta64[{_UNIT[period]}]")
             spans = []
             for first, end in pairwise([0, *(np.flatnonzero(label[1:] != label[:-1]) + 1).tolist(), self.steps]):
-                begins, ends = (local_midnight(label[first] + n, self.index.tz) for n in (0, 1))
+                begins, ends = (local_midnight(day, self.index.tz) for day in (label[first], label[first] + one))
                 spans.append((first, end, (end - first) * self.step / (ends - begins)))
             return spans
 

@@ -1,6 +1,8 @@
 """An agent's episodes as a Minari dataset, for offline RL and imitation."""
 
+import hashlib
 import re
+import shutil
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -24,11 +26,14 @@ from tariffgym.errors import DataWarning, InputError, require
 from tariffgym.evaluation.players import Play
 from tariffgym.evaluation.registry import BUILT_IN, find_agent
 from tariffgym.evaluation.sites import site_by_site
+from tariffgym.files import check_room
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import roll_out
 
 FORMAT = 1
 _ID = re.compile(r"(?:[-\w]{2,}/)*[-\w]+-v(?:0|[1-9][0-9]*)")
+_SPARE_BYTES = 2**20
+"""HDF5 takes the process down when a write fails, so the room is tried first, with this much to spare."""
 
 
 def default_id(scenario: str, agent: str) -> str:
@@ -136,9 +141,13 @@ def write_dataset(
                 f"`minari delete {dataset_id}`"
             )
         # Minari does not list hidden folders.
-        with tempfile.TemporaryDirectory(prefix=".", dir=get_dataset_path().absolute()) as scratch:
+        root, prefix = get_dataset_path().absolute(), f".{hashlib.sha256(dataset_id.encode()).hexdigest()[:16]}-"
+        for left_by_a_killed_run in root.glob(f"{prefix}*"):
+            shutil.rmtree(left_by_a_killed_run)
+        with tempfile.TemporaryDirectory(prefix=prefix, dir=root) as scratch:
             draft = Path(scratch, "dataset")
             draft.mkdir()
+            check_room(draft, _SPARE_BYTES)
             storage = MinariStorage.new(draft / "data", env.observation_space, env.action_space, spec)
             storage.update_metadata(metadata)
             seeds, actions, reference_costs = source.seeds(split, episodes, seed), {}, {}
@@ -159,6 +168,7 @@ def write_dataset(
             for number in sorted(actions):
                 record = _record(env, number, actions[number])
                 references.append(_reference_returns(env, record["rewards"], reference_costs[number]))
+                check_room(draft, _SPARE_BYTES + 2 * sum(getattr(part, "nbytes", 0) for part in record.values()))
                 storage.update_episodes([EpisodeBuffer(**record)])
             progress(len(seeds), len(seeds))
             if not storage.total_episodes:

@@ -98,7 +98,8 @@ def known_now(
         if note := _gap_note(source.name, missing, t, clock):
             notes.append(note)
         recent = values[max(t - round(MOST_HOURS_LATE / clock.dt) - 1, 0) : t + 1]
-        is_blind |= source.role == "load" and (t + 1) * clock.dt > MOST_HOURS_LATE + clock.dt and np.isnan(recent).all()
+        is_overdue = (t + 1) * clock.dt > MOST_HOURS_LATE + clock.dt and bool(np.isnan(recent).all())
+        is_blind |= source.role == "load" and is_overdue
         series[source.row] = _estimated(values, outlook, clock.dt)
         if source.row in outlooks:
             outlooks[source.row] = outlook

@@ -83,7 +83,8 @@ def load(highs: highspy.Highs, matrix: Matrix, relaxed: bool = False) -> None:
 def new_highs(**options: Any) -> highspy.Highs:
     highs = highspy.Highs()
     for name, value in ({"output_flag": False} | options).items():
-        highs.setOptionValue(name, value)
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise RuntimeError(f"HiGHS {highs.version()} refuses the option {name} = {value!r}; upgrade highspy")
     return highs
 
 

@@ -43,6 +43,8 @@ from tariffgym.typed import parse_toml
 
 FORMAT = 1
 _DATE_KEYS = ("start", "end", "test_from")
+_FIRST_YEAR, _LAST_YEAR = 1800, 2200
+_MAX_POOL_DEPTH = 100
 
 
 class Meter(Params):
@@ -138,6 +140,17 @@ def _weather(value: Any) -> Any:
     return {"preset": value} if isinstance(value, str) else value
 
 
+def _check_nesting(parents: dict[str, str]) -> None:
+    for name in parents:
+        above = [parents[name]]
+        while above[-1] in parents:
+            if parents[above[-1]] in above:
+                raise ValueError("pools contain one another in a circle")
+            if len(above) == _MAX_POOL_DEPTH:
+                raise ValueError(f"{name!r} lies within more than {_MAX_POOL_DEPTH} pools, which is the limit")
+            above.append(parents[above[-1]])
+
+
 class Scenario(Params):
     """Everything that defines an environment: dates, tariffs, sites with their devices, and pools of sites.
 
@@ -159,7 +172,7 @@ class Scenario(Params):
     format: int = parameter(FORMAT, "", "The version of the file format. A file must give it.")
     timezone: Zone = parameter(..., "", "An IANA name. Tariffs follow its clock, so days have 23, 24 or 25 hours.")
     currency: str = parameter("", "", "A label for money.")
-    start: date = parameter(..., "", "The first day.")
+    start: date = parameter(..., "", "The first day. All dates lie in the years 1800 to 2200.")
     end: date = parameter(..., "", "The day after the last.")
     test_from: date | None = parameter(None, "", "The first day of the test split.")
     step: Duration = parameter("15min", "", "The length of a step, in whole minutes that divide an hour.")
@@ -178,7 +191,7 @@ class Scenario(Params):
     rules: Rules = parameter("v2", "", 'A version such as `"v0"`, or a table; see [versions](versions.md).')
     tariffs: dict[str, Tariff] = parameter(..., "", "A table for each tariff, by name.")
     sites: dict[str, Site] = parameter(..., "", "A table for each site, by name.", min_length=1)
-    pools: dict[str, Pool] = parameter({}, "", "A table for each pool, by name.")
+    pools: dict[str, Pool] = parameter({}, "", "A table for each pool, by name. They nest at most 100 deep.")
 
     _holidays = field_validator("holidays")(check_holidays)
 
@@ -192,6 +205,13 @@ class Scenario(Params):
     @classmethod
     def _whole_day(cls, day: Any) -> Any:
         check_midnight(day)
+        return day
+
+    @field_validator(*_DATE_KEYS)
+    @classmethod
+    def _within_reach(cls, day: date | None) -> date | None:
+        if day and not _FIRST_YEAR <= day.year <= _LAST_YEAR:
+            raise ValueError(f"{day} lies outside the years {_FIRST_YEAR} to {_LAST_YEAR}; give the real date")
         return day
 
     @field_validator("format")
@@ -233,8 +253,7 @@ class Scenario(Params):
                 raise ValueError(f"{place} needs a tariff, as it is in no pool; {suggestion('', self.tariffs)}")
             if meter.tariff is not None and meter.tariff not in self.tariffs:
                 raise ValueError(f"{place}: unknown tariff {meter.tariff!r}; {suggestion(meter.tariff, self.tariffs)}")
-        if len(list(self.walk())) < len(meters):
-            raise ValueError("pools contain one another in a circle")
+        _check_nesting(parents)
         return self
 
     @property
@@ -274,8 +293,11 @@ def parse_scenario(fields: dict[str, Any], origin: str, folder: Path = Path()) -
 
 def read_fields(path: Path) -> dict[str, Any]:
     """The contents of one of our TOML files."""
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        fields = parse_toml(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
+        fields = parse_toml(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     if "format" not in fields:

@@ -23,6 +23,7 @@ from tariffgym.simulation.memory import Memory
 
 SPLITS = ("all", "train", "test")
 Window = tuple[date, date]
+MAX_EPISODES = 1_000_000
 _TEMPLATE_CACHE_BYTES = 500_000_000
 
 
@@ -161,7 +162,10 @@ class Episodes:
     def seeds(self, split: str, count: int, first: int = 0) -> range:
         """Seeds of `count` distinct episodes, or of as many as there are."""
         windows = len(self.windows[split])
-        return range(first, first + (count if windows and self.seeded else min(count, windows)))
+        count = count if windows and self.seeded else min(count, windows)
+        if count > MAX_EPISODES:
+            raise InputError(f"{count:,} episodes are more than one run can hold; ask for at most {MAX_EPISODES:,}")
+        return range(first, first + count)
 
     def training(self, count: int, first: int = 0) -> list[Episode]:
         """Up to `count` training episodes; none if there are no training dates. Those with gaps are passed over."""

@@ -59,11 +59,11 @@ def test_the_saved_arrays_act_as_the_model_does(tmp_path, algo, control):
     from tariffgym.training.rl.training import Setup, _Run
 
     env = gym.make("tariffgym/Home-v0", control=control, episode="day", step="1h", end="2018-01-05")
-    run = _Run(env.unwrapped._task.episodes, tmp_path, Setup("home", "", algo, control), None)
+    run = _Run(env.unwrapped._task.episodes, tmp_path, Setup("home", "", algo, control), None, 160)
     untaught = run.model.predict(np.zeros(env.observation_space.shape), deterministic=True)[0]
     imitate(run.model, run.tasks, run.scales.observation, 2)
     assert not np.allclose(untaught, run.model.predict(np.zeros(env.observation_space.shape), deterministic=True)[0])
-    run.learn(160, 60, lambda *given: None)
+    run.learn(60, lambda *given: None)
     run.record["saving"] = None
     run.layers = as_arrays(run.model)
     run.validate()
@@ -113,10 +113,10 @@ def test_a_run_that_names_no_width_resumes_with_its_64_units(tmp_path, capsys, m
 def test_an_off_policy_actor_waits_for_its_critic(tmp_path, algo):
     training = pytest.importorskip("tariffgym.training.rl.training")
     episodes = gym.make("tariffgym/Home-v0", episode="day", step="1h", end="2018-01-05").unwrapped._task.episodes
-    run = training._Run(episodes, tmp_path, training.Setup("home", "", algo), None)
+    run = training._Run(episodes, tmp_path, training.Setup("home", "", algo), None, 320)
     first, moved = training.as_arrays(run.model)[0][0], []
     run.validate = lambda last=False: moved.append(not np.array_equal(training.as_arrays(run.model)[0][0], first))
-    run.learn(320, 1e9, print)
+    run.learn(1e9, print)
     assert moved[:3] == [False] * 3 and moved[-1]
 
 

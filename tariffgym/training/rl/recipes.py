@@ -1,5 +1,6 @@
 """Tuned settings of each algorithm, and the way from its network to plain arrays."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -36,6 +37,11 @@ class Temper:
     actor_speed: float = 0.1
     last_noise: float = 0.35  # PPO's, as a share of the first
     rollout_steps: int = 128  # PPO's, between its updates
+
+    def ending_after(self, steps: int, environments: int) -> "Temper":
+        """With rollouts shortened so that a whole number of them comes as close to `steps` as it can."""
+        each = max(math.ceil(steps / environments), 1)
+        return replace(self, rollout_steps=math.ceil(each / math.ceil(each / self.rollout_steps)))
 
 
 FOR_THE_SUITE = Temper(speed=1.0, minibatch=2048, gae_lambda=0.8, steps=10_000_000, width=128, last_noise=0.25)

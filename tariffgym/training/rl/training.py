@@ -1,8 +1,12 @@
 """A training run in a folder: the best policy so far, a checkpoint to resume from, and TensorBoard logs."""
 
+import io
 import json
+import threading
 import time
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +21,7 @@ from tariffgym.agents.policy import ANY_STEP, METERS, POLICY_FILE, Policy, load_
 from tariffgym.envs.sb3 import BatchVecEnv
 from tariffgym.envs.task import Task
 from tariffgym.errors import InputError
-from tariffgym.files import replacing, write_text
+from tariffgym.files import check_room, remove_scratch, replacing, write_text
 from tariffgym.params import check_choice
 from tariffgym.simulation.episodes import Episodes
 from tariffgym.training.learnable.sb3 import LearnableVecEnv
@@ -44,6 +48,7 @@ from tariffgym.training.rl.validation import costs_under
 
 FORMAT = 1
 RUN_FILE, CHECKPOINT_FILE = "run.json", "checkpoint.pt"
+_ROOM_BYTES = 2**20
 _VALIDATIONS = 20
 
 
@@ -107,7 +112,12 @@ class _Run(BaseCallback):
     """Paces a run by steps or by time, whichever is further on, and keeps the best policy on validation episodes."""
 
     def __init__(
-        self, episodes: Episodes | Sequence[Episodes], folder: Path, setup: Setup, earlier: dict[str, Any] | None
+        self,
+        episodes: Episodes | Sequence[Episodes],
+        folder: Path,
+        setup: Setup,
+        earlier: dict[str, Any] | None,
+        steps: int | None,
     ) -> None:
         super().__init__()
         self.began = time.monotonic() - (earlier["seconds"] if earlier else 0)
@@ -142,18 +152,22 @@ class _Run(BaseCallback):
             "steps": 0,
             "saving": None,
         }
+        self.steps = steps or round(self.temper.steps * self.recipe.share_of_steps)
+        self.temper = self.temper.ending_after(self.steps - self.record["steps"], self.env.num_envs)
         options = settings(setup.algo, len(task.action_names), task.discount, task.noise, self.temper)
         # A resumed run must not meet the same episodes again.
         seed = (setup.seed * self.recipe.environments + self.record["steps"]) % 2**31
-        self.model = self.recipe.algorithm("MlpPolicy", self.env, seed=seed, device="cpu", **options)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "You have specified a mini-batch size")  # The last one may be short.
+            self.model = self.recipe.algorithm("MlpPolicy", self.env, seed=seed, device="cpu", **options)
         if setup.algo == "ppo" and task.steers:
             self.model.policy.action_dist = LastingNoise(len(task.action_names), self.env.num_envs)
         self.model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
         self.model.num_timesteps = self.record["steps"]
         start_at(self.model, task.first_action, task.noise)
 
-    def learn(self, steps: int, seconds: float, progress: Callable[[int, int, str], None]) -> None:
-        self.steps, self.seconds, self.report = steps, seconds, progress
+    def learn(self, seconds: float, progress: Callable[[int, int, str], None]) -> None:
+        self.seconds, self.report = seconds, progress
         self.validated = self.share_done()
         rate = self.recipe.learning_rate * self.temper.speed
         self.model.lr_schedule = lambda _: rate * max(1 - self.share_done(), 0.05)
@@ -165,9 +179,8 @@ class _Run(BaseCallback):
         self.validate()
         try:
             if self.share_done() < 1:
-                self.model.learn(
-                    steps - self.model.num_timesteps, self, log_interval=self._log_every(), reset_num_timesteps=False
-                )
+                left = self.steps - self.model.num_timesteps
+                self.model.learn(left, self, log_interval=self._log_every(), reset_num_timesteps=False)
         finally:
             self.validate(last=True)
 
@@ -208,16 +221,38 @@ class _Run(BaseCallback):
             for layers in (self.layers, as_arrays(self.model))[: 1 + last]
         ]
         saving, policy = max(((self._saving(each), each) for each in candidates), key=lambda pair: pair[0])
+        checkpoint = io.BytesIO()  # torch gives no usable error for a full disk.
+        torch.save({"format": FORMAT, "parameters": self.model.get_parameters()}, checkpoint)
+        with replacing(self.folder / CHECKPOINT_FILE) as scratch:
+            scratch.write_bytes(checkpoint.getvalue())
         self.model.logger.record("validation/saving", saving)
         self.model.logger.dump(steps)
-        with replacing(self.folder / CHECKPOINT_FILE) as scratch:
-            torch.save({"format": FORMAT, "parameters": self.model.get_parameters()}, scratch)
         if record["saving"] is None or saving > record["saving"]:
             policy.save(self.folder / POLICY_FILE)
             record |= {"saving": saving, "best_at": steps}
         record |= {"steps": steps, "seconds": time.monotonic() - self.began}
         write_text(self.folder / RUN_FILE, json.dumps(record))
         self.report(min(steps, self.steps), self.steps, f"saving {saving:,.2f}, best {record['saving']:,.2f}")
+
+
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    """Make the folder ready, and turn a failure to write there into one message."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made: {error.strerror}") from error
+    # TensorBoard's thread would print its failure, which it also hands to this one.
+    usual = threading.excepthook
+    threading.excepthook = lambda failed: None if isinstance(failed.exc_value, OSError) else usual(failed)
+    try:
+        remove_scratch(folder)
+        check_room(folder, _ROOM_BYTES)
+        yield
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}; make room, and add --resume") from error
+    finally:
+        threading.excepthook = usual
 
 
 def train(
@@ -240,18 +275,15 @@ def train(
     # These networks are too small to gain from threads, which would only compete with the simulator's.
     torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made: {error.strerror}") from error
-    run = _Run(episodes, folder, setup, earlier)
-    if earlier:
-        try:
-            run.model.set_parameters(torch.load(folder / CHECKPOINT_FILE, weights_only=True)["parameters"])
-        except Exception as error:  # torch has no one error for a damaged file.
-            raise InputError(f"{folder / CHECKPOINT_FILE} is missing or damaged; choose another --out") from error
-    elif pretrain:
-        imitate(run.model, run.tasks, run.scales.observation, pretrain)
-    run.learn(steps or round(run.temper.steps * run.recipe.share_of_steps), 60 * minutes, progress)
-    run.model.logger.close()
+    with _writing_to(folder):
+        run = _Run(episodes, folder, setup, earlier, steps)
+        if earlier:
+            try:
+                run.model.set_parameters(torch.load(folder / CHECKPOINT_FILE, weights_only=True)["parameters"])
+            except Exception as error:  # torch has no one error for a damaged file.
+                raise InputError(f"{folder / CHECKPOINT_FILE} is missing or damaged; choose another --out") from error
+        elif pretrain:
+            imitate(run.model, run.tasks, run.scales.observation, pretrain)
+        run.learn(60 * minutes, progress)
+        run.model.logger.close()
     return run.record
