@@ -1,6 +1,6 @@
 """What the learners in examples/learners reach: a table of test scores, and curves on training episodes.
 
-python benchmarks/learning.py run sb3_ppo solar-homes    # three seeds of one learner, kept in runs/learning
+python benchmarks/learning.py run sb3_ppo solar-homes    # those of three seeds that runs/learning lacks
 python benchmarks/learning.py show                       # the table and the picture of all that is kept there
 """
 
@@ -37,6 +37,9 @@ def run(learner: str, scenario: str, seeds: int, folder: Path) -> None:
     episodes = 1000 if scenario in TASKS else PRESET_EPISODES
     folder.mkdir(parents=True, exist_ok=True)
     for seed in range(seeds):
+        file = folder / f"{scenario}-{learner}-{seed}.json"
+        if file.exists():
+            continue
         found: dict[str, Any] = {"learner": learner, "scenario": scenario, "steps": [], "minutes": [], "curve": []}
         began, seconds = time.process_time(), 0.0
         for steps, policy in learn(scenario, STEPS[learner], seed):
@@ -48,7 +51,7 @@ def run(learner: str, scenario: str, seeds: int, folder: Path) -> None:
                 found["untrained"] = tg.evaluate(test, policy, episodes).score
             began = time.process_time()
         found["trained"] = tg.evaluate(test, policy, episodes).score
-        write_text(folder / f"{scenario}-{learner}-{seed}.json", json.dumps(found))
+        write_text(file, json.dumps(found))
         print(found, flush=True)
 
 
