@@ -22,8 +22,10 @@ _ON_PLAN = 1e-3
 
 
 def _state(snapshot: Snapshot) -> tuple[int | bytes, ...]:
-    """What tells two moments of one episode apart. The money that has been paid does not."""
-    arrays = snapshot.meters, *snapshot.devices.values(), *snapshot.charges.values()
+    """What tells two moments of one episode apart. The money paid does not, nor what observing has noted."""
+    meters = copied(snapshot.meters)
+    meters["price_spread"] = 0.0
+    arrays = meters, *snapshot.devices.values(), *snapshot.charges.values()
     return snapshot.t, *(array.tobytes() for array in arrays)
 
 

@@ -37,6 +37,8 @@ class Regression:
 def _solved(moments: np.ndarray, borrowed: float) -> np.ndarray:
     shared = (moments.sum(axis=0) + _RIDGE * np.eye(moments.shape[-1])) / HOURS
     blended = moments + borrowed * shared
+    # Where a series never misses its outlook, features are huge and alike, and the ridge would be lost in rounding.
+    blended *= 1 + 1e-10 * np.eye(moments.shape[-1])
     return np.linalg.solve(blended[..., :-1, :-1], blended[..., :-1, -1:])[..., 0]
 
 

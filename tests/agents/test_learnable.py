@@ -177,7 +177,9 @@ def test_sites_weigh_alike_and_unseen_ones_change_no_scale():
     returns = {}
     for seed in range(6):
         info = env.reset(seed=seed)[1]
-        rewards, _ = play(env, lambda _: np.full(2, 20))  # Far enough from the start to cost something every week.
+        rewards, _ = play(
+            env, lambda _: np.full(env.action_space.shape, 20)
+        )  # Far enough from the start to cost something every week.
         assert len(rewards) == 168
         returns[info["site"], info["start"]] = rewards.sum()
     for day in ("2021-06-07", "2021-06-14", "2021-06-21"):
@@ -207,7 +209,7 @@ def test_gymnasiums_batch_acts_as_single_ones(kind, campus):
 
 def test_sb3s_batch_acts_as_single_ones_and_trains(campus):
     sb3 = pytest.importorskip("stable_baselines3")
-    batch = tg.Learnable(tg.make_sb3_vec("campus", 2, **FEW_CARS))
+    batch = tg.Learnable(tg.make_sb3_vec("campus-v1", 2, **FEW_CARS))
     singles = sb3.common.vec_env.DummyVecEnv([partial(pickle.loads, pickle.dumps(campus))] * 2)
     for envs in (batch, singles):
         envs.seed(0)

@@ -61,7 +61,7 @@ def test_the_suites_figure_comes_from_python(monkeypatch):
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_learnable_has_the_scales_of_the_whole_task_in_a_benchmark_too(jobs):
     def act(observation):
-        return np.full(2, 3 * observation.mean())
+        return np.full(3, 3 * observation.mean())
 
     env = tg.Learnable(task(split="unseen", control="meter"))
     expected = tg.evaluate(env, act, 2).episodes["cost"].tolist()
