@@ -73,7 +73,7 @@ def test_bill_with_a_preset_a_urdb_record_and_a_tariff_file(run, tmp_path):
 def test_inspect_says_how_a_file_was_read(run):
     facts = run("inspect load.csv --timezone Europe/Paris --json")["load.csv"]
     assert (facts["column"], facts["unit"], facts["total_kwh"], facts["peak_kw"]) == ("use (kWh)", "kWh", 1440, 2)
-    assert "campus/charge_below" in run("inspect campus")
+    assert "campus/cars" in run("inspect campus")
 
 
 @pytest.mark.parametrize(
