@@ -78,6 +78,12 @@ def test_a_battery_sets_a_new_peak_only_if_shave_allows_it(shave, kw):
     assert powers(plain(DEMAND, load=8, battery=BATTERY), [[1, 0, shave]], "s/battery/kw") == pytest.approx([kw])
 
 
+def test_a_car_that_leaves_within_the_hour_can_wait_if_shave_allows_it():
+    # The last two quarters of an hour at 10 kW give the 5 kWh.
+    fields = plain(DEMAND, step="15min", load=2, fleet=car(0.75, 5))
+    assert powers(fields, [[0, -1, -1]] * 3, "s/charger1/kw") == pytest.approx([0, 10, 10])
+
+
 def test_in_a_pool_each_battery_serves_its_own_site_first():
     fields = plain(DEAR_NOW) | {"pools": {"p": {"tariff": "t", "members": ["a", "b"]}}}
     fields["sites"] = {name: {"load": kw, "battery": BATTERY} for name, kw in (("a", 1), ("b", 4))}

@@ -123,15 +123,17 @@ def _mind_peak(shave: float, stores: Any, now: Now) -> None:
     habit_kw = root.power_kw
     window = window_ahead(stores, now)
     lowest_kw = holdable_kw(window)
-    lift_kw = 2 * root.span_kw * max(-shave - PLATEAU_TO, 0.0) / (1 - PLATEAU_TO)
-    ceiling_kw = max(lowest_kw + lift_kw, root.paid_kw)
+    freedom = max(-shave - PLATEAU_TO, 0.0) / (1 - PLATEAU_TO)
+    ceiling_kw = max(lowest_kw + 2 * root.span_kw * freedom, root.paid_kw)
     _follow_levers(ceiling_kw, stores, now)
     needed_kw = _needed_level_kw(window, ceiling_kw, stores, now)
     if root.shaving > _LEAST_SHAVING:
         cap_kw = _cap_kw(max(highest_load_kw(window), habit_kw), lowest_kw, now)
         _move_to(min(max(root.power_kw, needed_kw), cap_kw), ALL, stores, now)
     else:
-        _move_to(max(root.power_kw, min(needed_kw, habit_kw)), ALL, stores, now)
+        # The window spreads a need over whole hours. So freedom eases it too, or a car could not wait for minutes.
+        lacking_kw = max(min(needed_kw, habit_kw) - root.power_kw, 0.0)
+        _move_to(root.power_kw + (1 - freedom) * lacking_kw, ALL, stores, now)
 
 
 def steer_stores(stores: Any, now: Now, actions: Any) -> None:
