@@ -39,10 +39,13 @@ def remove_scratch(folder: Path) -> None:
             path.unlink(missing_ok=True)
 
 
-def check_room(folder: Path, size: int) -> None:
-    """Raise an `OSError` unless so many bytes can be written there. It shields libraries that crash on a full disk."""
+def check_room(folder: Path, size: int = 0) -> None:
+    """Raise an `OSError` unless so many bytes can be written there, and a megabyte more.
+
+    It shields libraries that crash on a full disk, as HDF5 does.
+    """
     with tempfile.TemporaryFile(dir=folder) as probe:
-        probe.write(bytes(size))
+        probe.write(bytes(size + 2**20))
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

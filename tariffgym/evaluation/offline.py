@@ -1,6 +1,5 @@
 """An agent's episodes as a Minari dataset, for offline RL and imitation."""
 
-import hashlib
 import re
 import shutil
 import tempfile
@@ -23,6 +22,7 @@ from tariffgym.envs.env import TariffEnv, unwrap
 from tariffgym.envs.registration import CUSTOM, MEASURED, MEASURED_IDS, NAMES
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import DataWarning, InputError, require
+from tariffgym.evaluation.fingerprints import digest
 from tariffgym.evaluation.players import Play
 from tariffgym.evaluation.registry import BUILT_IN, find_agent
 from tariffgym.evaluation.sites import site_by_site
@@ -32,8 +32,6 @@ from tariffgym.simulation.simulator import roll_out
 
 FORMAT = 1
 _ID = re.compile(r"(?:[-\w]{2,}/)*[-\w]+-v(?:0|[1-9][0-9]*)")
-_SPARE_BYTES = 2**20
-"""HDF5 takes the process down when a write fails, so the room is tried first, with this much to spare."""
 
 
 def default_id(scenario: str, agent: str) -> str:
@@ -141,13 +139,13 @@ def write_dataset(
                 f"`minari delete {dataset_id}`"
             )
         # Minari does not list hidden folders.
-        root, prefix = get_dataset_path().absolute(), f".{hashlib.sha256(dataset_id.encode()).hexdigest()[:16]}-"
+        root, prefix = get_dataset_path().absolute(), f".{digest(dataset_id)[:16]}-"
         for left_by_a_killed_run in root.glob(f"{prefix}*"):
             shutil.rmtree(left_by_a_killed_run)
         with tempfile.TemporaryDirectory(prefix=prefix, dir=root) as scratch:
             draft = Path(scratch, "dataset")
             draft.mkdir()
-            check_room(draft, _SPARE_BYTES)
+            check_room(draft)
             storage = MinariStorage.new(draft / "data", env.observation_space, env.action_space, spec)
             storage.update_metadata(metadata)
             seeds, actions, reference_costs = source.seeds(split, episodes, seed), {}, {}
@@ -168,7 +166,7 @@ def write_dataset(
             for number in sorted(actions):
                 record = _record(env, number, actions[number])
                 references.append(_reference_returns(env, record["rewards"], reference_costs[number]))
-                check_room(draft, _SPARE_BYTES + 2 * sum(getattr(part, "nbytes", 0) for part in record.values()))
+                check_room(draft, 2 * sum(getattr(part, "nbytes", 0) for part in record.values()))
                 storage.update_episodes([EpisodeBuffer(**record)])
             progress(len(seeds), len(seeds))
             if not storage.total_episodes:

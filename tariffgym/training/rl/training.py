@@ -48,7 +48,6 @@ from tariffgym.training.rl.validation import costs_under
 
 FORMAT = 1
 RUN_FILE, CHECKPOINT_FILE = "run.json", "checkpoint.pt"
-_ROOM_BYTES = 2**20
 _VALIDATIONS = 20
 
 
@@ -247,7 +246,7 @@ def _writing_to(folder: Path) -> Iterator[None]:
     threading.excepthook = lambda failed: None if isinstance(failed.exc_value, OSError) else usual(failed)
     try:
         remove_scratch(folder)
-        check_room(folder, _ROOM_BYTES)
+        check_room(folder)
         yield
     except OSError as error:
         raise InputError(f"{folder}: cannot be written: {error.strerror}; make room, and add --resume") from error
