@@ -84,14 +84,14 @@ def one_pair(pool: str, weeks: int) -> dict[str, pd.Series]:
         keep_within(site, WINDOW)
     bare = spread_weeks(fields, weeks)
     swarmed = [plain_pso(week) for week in bare]
-    years["`pso-plain`"] = scaled_to_a_year(map(one_week, bare, swarmed))
+    years["`pso-plain`"] = scaled_to_a_year(map(one_week, bare, swarmed, strict=True))
     for label, solve in SOLVERS.items():
         years[label] = scaled_to_a_year(one_week(week, solve(week)) for week in bare)
 
     next(iter(fields["sites"].values()))["battery"] = BATTERY
     stored = spread_weeks(fields, weeks)
-    actions = map(with_battery, stored, bare, swarmed)
-    years["`pso-plain`, and a battery"] = scaled_to_a_year(map(one_week, stored, actions))
+    actions = map(with_battery, stored, bare, swarmed, strict=True)
+    years["`pso-plain`, and a battery"] = scaled_to_a_year(map(one_week, stored, actions, strict=True))
     return years
 
 

@@ -170,7 +170,7 @@ def _known_zone(name: str) -> str:
     name = plain(name).strip()
     try:
         ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
+    except KeyError, ValueError, OSError:
         near = suggestion(name, available_timezones())
         raise ValueError(f"unknown zone {name!r}; {near if len(near) < 80 else 'use one like Europe/Paris'}") from None
     return name

@@ -8,7 +8,7 @@ from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar
 
 from tariffgym.errors import InputError
 from tariffgym.params import Params, suggestion
@@ -26,14 +26,11 @@ class Registered(Params):
         """Raise an `InputError` if the class lacks something that every one of its kind needs."""
 
 
-T = TypeVar("T", bound=Registered)
-
-
 def is_built_in(cls: type) -> bool:
     return cls.__module__.startswith("tariffgym.")
 
 
-class Registry(Generic[T]):
+class Registry[T: Registered]:
     """The subclasses of `base` by name. Those that we ship register themselves as their package is imported."""
 
     def __init__(self, what: str, base: type[T]) -> None:

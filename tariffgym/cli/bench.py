@@ -82,7 +82,7 @@ def _print_notes(results: dict[str, Any]) -> None:
         note(f"error: {failure}")
 
 
-def _write_report(benchmark: "Benchmark", path: Path) -> None:
+def _write_report(benchmark: Benchmark, path: Path) -> None:
     from tariffgym.reporting.report import write_report
 
     write_report(benchmark, path)

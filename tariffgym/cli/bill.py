@@ -30,7 +30,7 @@ TariffSetOption = Annotated[
 ]
 
 
-def find_tariff(reference: str, **changes: Any) -> tuple["Tariff", str | None]:
+def find_tariff(reference: str, **changes: Any) -> tuple[Tariff, str | None]:
     """The tariff that --tariff names, and the time zone if it comes from a scenario."""
     from pydantic import ValidationError
 

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _DAY = ["%Y-%m-%d"]
 
 
-def _read(loads: Path, options: dict[str, Any], first: datetime | None, end: datetime | None) -> "pd.DataFrame":
+def _read(loads: Path, options: dict[str, Any], first: datetime | None, end: datetime | None) -> pd.DataFrame:
     from tariffgym.data.readers.series import read_columns
 
     if "column" in options:

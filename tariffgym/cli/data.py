@@ -24,7 +24,7 @@ SourcesArgument = Annotated[
 ]
 
 
-def _chosen(names: list[str] | None) -> list["Source"]:
+def _chosen(names: list[str] | None) -> list[Source]:
     """The named sources, or all if none is named. A full name such as steel/works stands for its source."""
     from tariffgym.data.measured.catalogue import SOURCES, get_source, split_name
 
@@ -36,11 +36,11 @@ def _megabytes(size: int) -> str:
     return f"{size / 1e6:.1f}"
 
 
-def _credits(source: "Source") -> str:
+def _credits(source: Source) -> str:
     return f"{source.name}: {source.title}\n  Licence: {source.licence}\n  Cite: {source.citation}"
 
 
-def _description(source: "Source", present: int) -> dict[str, Any]:
+def _description(source: Source, present: int) -> dict[str, Any]:
     from dataclasses import asdict
 
     return {
@@ -55,7 +55,7 @@ def _description(source: "Source", present: int) -> dict[str, Any]:
     }
 
 
-def _print_details(source: "Source", present: int) -> None:
+def _print_details(source: Source, present: int) -> None:
     print(_credits(source))
     print(f"  Clock: {source.clock}")
     for repository, commit in dict.fromkeys((file.repository, file.commit) for file in source.files):
@@ -91,7 +91,7 @@ def list_sources(sources: SourcesArgument = None, as_json: JsonOption = False) -
         print_table(f"Measured data in {root}", ("source", "MB", "files here"), rows, caption)
 
 
-def _download(source: "Source", files: list["File"], root: Path) -> None:
+def _download(source: Source, files: list[File], root: Path) -> None:
     from tariffgym.data.measured.download import download
 
     with progress_bar(source.name) as progress:

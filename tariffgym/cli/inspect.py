@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _series(series: "pd.Series") -> dict[str, Any]:
+def _series(series: pd.Series) -> dict[str, Any]:
     facts = dict(series.attrs["reading"])
     if facts["quantity"] == "price":
         return facts | {"mean": series.mean(), "lowest": series.min(), "highest": series.max()}

@@ -52,7 +52,7 @@ def _series(assignments: list[str] | None) -> dict[str, Any]:
     }
 
 
-def _print(planned: "SitePlan", title: str, as_json: bool, as_csv: bool) -> None:
+def _print(planned: SitePlan, title: str, as_json: bool, as_csv: bool) -> None:
     from tariffgym.reporting.export import csv_text
 
     table = planned.kw.join(planned.grid_kw.add_suffix("/grid_kw")).round(6) + 0.0

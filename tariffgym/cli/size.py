@@ -44,7 +44,7 @@ def _sizes(flags: dict[str, str | None]) -> tuple[str, list[float]]:
     return flag, sorted(sizes)
 
 
-def _terms(**given: Any) -> "Terms":
+def _terms(**given: Any) -> Terms:
     from pydantic import ValidationError
 
     from tariffgym.economics.sizing.terms import Terms
@@ -58,7 +58,7 @@ def _terms(**given: Any) -> "Terms":
         raise InputError(f"--{key.replace('_', '-')}: {mistake['msg']}, not {given[key]:g}{hint}") from None
 
 
-def _equipment(flag: str, name: str, changes: dict[str, Any], site: str | None, hours: float | None) -> "Equipment":
+def _equipment(flag: str, name: str, changes: dict[str, Any], site: str | None, hours: float | None) -> Equipment:
     from tariffgym.economics.sizing.equipment import BatteryEquipment, ChargerEquipment, PvEquipment
     from tariffgym.envs.catalogue import resolve
     from tariffgym.envs.measured.tasks import TASKS

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,8 +12,6 @@ from tariffgym.core.state.snapshot import Snapshot
 from tariffgym.data.clock import Clock
 from tariffgym.devices.storage import Stay
 from tariffgym.simulation.trace import Columns, trace_columns
-
-T = TypeVar("T")
 
 
 class DaysBefore(NamedTuple):
@@ -106,7 +104,7 @@ class Journal:
                 self._visits[model] = visits[: np.searchsorted(visits["start"], t, "right")].copy()
         self._t = t
 
-    def memo(self, key: Hashable, make: Callable[[], T]) -> T:
+    def memo[T](self, key: Hashable, make: Callable[[], T]) -> T:
         """Keep something for the rest of the episode."""
         if key not in self._memo:
             self._memo[key] = make()

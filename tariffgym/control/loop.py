@@ -45,7 +45,7 @@ def _env_action(view: View, action: Any, by_meter: bool) -> Command:
     names = frame.controls.names if by_meter else frame.action_names
     try:
         values = np.asarray(action, dtype=float)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         values = np.zeros(())
     if values.shape != (len(names),):
         raise InputError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,6 @@ from tariffgym.params import check_choice, check_whole
 from tariffgym.simulation.observations import Observer
 from tariffgym.simulation.simulator import started
 from tariffgym.simulation.trace import as_table
-
-T = TypeVar("T")
 
 
 class Past:
@@ -65,7 +63,7 @@ class Past:
         self._forecaster = forecaster
         self._memo: dict[Hashable, Any] = {}
 
-    def _shared(self, key: Hashable, make: Callable[[], T]) -> T:
+    def _shared[T](self, key: Hashable, make: Callable[[], T]) -> T:
         """What several controllers learn alike is learned once."""
         if key not in self._memo:
             self._memo[key] = make()

@@ -1,7 +1,7 @@
 """From the powers that a controller asks for to the inputs of the simulator."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from tariffgym.control.journal import Journal
 from tariffgym.errors import InputError
 from tariffgym.params import suggestion
 
-Powers: TypeAlias = Mapping[str, float] | pd.Series
+type Powers = Mapping[str, float] | pd.Series
 """kW by unit."""
 
 
@@ -28,7 +28,7 @@ def first_actions(journal: Journal) -> dict[str, int]:
 def _as_kw(name: str, value: Any) -> float:
     try:
         power_kw = float(value)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(f"the power of {name} must be one number of kW, not {value!r}") from None
     if not -np.inf < power_kw < np.inf:
         raise InputError(f"the power of {name} is {power_kw}, but must be a finite number of kW")

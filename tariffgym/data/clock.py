@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from datetime import date
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,6 @@ from tariffgym.data.holidays import public_holidays, utility_holidays
 from tariffgym.rules import NEWEST, Rules
 
 CalendarPeriod = Literal["day", "month", "year"]
-T = TypeVar("T")
 _UNIT = {"day": "D", "month": "M", "year": "Y"}
 
 
@@ -69,7 +68,7 @@ class Clock:
         self._memo: dict[Hashable, Any] = {}
 
     @classmethod
-    def between(cls, start: date, end: date, timezone: str, minutes: int, rules: Rules = NEWEST) -> "Clock":
+    def between(cls, start: date, end: date, timezone: str, minutes: int, rules: Rules = NEWEST) -> Clock:
         """The steps from one local midnight up to another."""
         first, last = local_midnight(start, timezone), local_midnight(end, timezone)
         return cls(pd.date_range(first, last, freq=pd.Timedelta(minutes=minutes), inclusive="left"), minutes, rules)
@@ -77,20 +76,20 @@ class Clock:
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_memo": {}}
 
-    def memo(self, key: Hashable, make: Callable[[], T]) -> T:
+    def memo[T](self, key: Hashable, make: Callable[[], T]) -> T:
         """Keep what depends only on the dates, so that a reset need not work it out again."""
         if key not in self._memo:
             self._memo[key] = make()
         return self._memo[key]
 
-    def with_past(self, days: int) -> "Clock":
+    def with_past(self, days: int) -> Clock:
         """This clock, begun `days` × 24 hours earlier."""
         extra = days * self.per_day
         first = self.index[0] - extra * self.step
         index = pd.date_range(first, periods=extra + self.steps, freq=self.step)
         return Clock(index, self.minutes, self.rules, self.cycle)
 
-    def in_zone(self, timezone: str) -> "Clock":
+    def in_zone(self, timezone: str) -> Clock:
         """The same steps on another wall clock."""
         if timezone == str(self.index.tz):
             return self
@@ -98,16 +97,16 @@ class Clock:
             ("zone", timezone), lambda: Clock(self.index.tz_convert(timezone), self.minutes, self.rules, self.cycle)
         )
 
-    def on_cycle(self, cycle: BillingCycle) -> "Clock":
+    def on_cycle(self, cycle: BillingCycle) -> Clock:
         """The same steps with other billing months."""
         if cycle == self.cycle:
             return self
         return self.memo(("cycle", cycle), lambda: Clock(self.index, self.minutes, self.rules, cycle))
 
-    def by_minute(self) -> "Clock":
+    def by_minute(self) -> Clock:
         """The same stretch of time in steps of one minute."""
 
-        def make() -> "Clock":
+        def make() -> Clock:
             index = pd.date_range(self.index[0], periods=self.steps * self.minutes, freq="min")
             return Clock(index, 1, self.rules, self.cycle)
 

@@ -94,7 +94,7 @@ class Appliance(Device):
     named = True
 
     @model_validator(mode="after")
-    def _fits(self) -> "Appliance":
+    def _fits(self) -> Appliance:
         first, last = minute_span(self.window)
         minutes = sum(phase.minutes for phase in self.phases)
         if minutes > min(last - first, 20 * 60):

@@ -25,7 +25,7 @@ class Battery(Storage):
     uses_inverter = True
 
     @model_validator(mode="after")
-    def _starts_in_band(self) -> "Battery":
+    def _starts_in_band(self) -> Battery:
         if not self.soc_min <= self.soc_initial <= self.soc_max:
             raise ValueError("soc_initial must lie between soc_min and soc_max")
         return self

@@ -118,7 +118,7 @@ class CatalogueSessions(Logged):
     )
 
     @model_validator(mode="after")
-    def _part_exists(self) -> "CatalogueSessions":
+    def _part_exists(self) -> CatalogueSessions:
         if self.part and not 1 <= self.part[0] <= self.part[1]:
             raise ValueError("part is which one and of how many, such as [2, 3]")
         return self

@@ -64,13 +64,13 @@ class Fleet(Storage):
     order = (10, 0)
 
     @model_validator(mode="after")
-    def _enough_chargers(self) -> "Fleet":
+    def _enough_chargers(self) -> Fleet:
         if isinstance(self.sessions, SessionGenerator):
             self.sessions.check_chargers(self.chargers)
         return self
 
     @model_validator(mode="after")
-    def _powers_agree(self) -> "Fleet":
+    def _powers_agree(self) -> Fleet:
         if self.taper_from != Fleet.model_fields["taper_from"].default and self.taper_to == 1:
             raise ValueError("taper_from has no effect without a taper_to below 1; give both")
         greatest_kw = {

@@ -174,7 +174,7 @@ class House(Device):
     order = (40, 0)
 
     @model_validator(mode="after")
-    def _nested(self) -> "House":
+    def _nested(self) -> House:
         if not self.limits_c[0] <= self.comfort_c[0] < self.comfort_c[1] <= self.limits_c[1]:
             raise ValueError("comfort_c must be a rising pair inside limits_c")
         return self

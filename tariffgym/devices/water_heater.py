@@ -104,7 +104,7 @@ class WaterHeater(Device):
     order = (30, 0)
 
     @model_validator(mode="after")
-    def _ordered(self) -> "WaterHeater":
+    def _ordered(self) -> WaterHeater:
         if max(self.inlet_c, self.room_c, self.initial_c) > self.max_c or self.min_c >= self.max_c:
             raise ValueError("max_c must be above min_c, and no lower than initial_c, inlet_c and room_c")
         return self

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import wraps
 from inspect import signature
-from typing import Annotated, Any, TypeVar, cast
+from typing import Annotated, Any, cast
 
 from pydantic import Field, ValidationError, validate_call
 
@@ -13,7 +13,6 @@ from tariffgym.params import check_choice, explain
 Rate = Annotated[float, Field(gt=-1, le=1)]
 Growth = Annotated[float, Field(ge=-1, le=1)]
 Years = Annotated[int, Field(ge=1, le=100)]
-F = TypeVar("F", bound=Callable[..., Any])
 
 
 def annuity(rate: float, years: int) -> float:
@@ -21,7 +20,7 @@ def annuity(rate: float, years: int) -> float:
     return rate / (1 - (1 + rate) ** -years) if abs(rate) > 1e-9 else 1 / years
 
 
-def checked(function: F) -> F:
+def checked[F: Callable[..., Any]](function: F) -> F:
     """Validate a function's arguments against its annotations, and report a mistake as an `InputError`."""
     validated = validate_call(config={"allow_inf_nan": False})(function)
 

@@ -56,7 +56,7 @@ class Batch:
         self._hold: int | None = 1
         """The steps for which every place holds an action. None if they differ, as a task's sites may in their step."""
 
-    def with_task(self, task: Task) -> "Batch":
+    def with_task(self, task: Task) -> Batch:
         """A new batch like this one, on another task."""
         return Batch(task, self.size, self.copies, self.max_episode_steps)
 

@@ -44,7 +44,7 @@ def _change(fields: dict[str, Any], changes: dict[str, Any], origin: str) -> dic
             for key in parents:
                 table = table[int(key) if isinstance(table, list) else key]
             table[int(last) if isinstance(table, list) else last] = value
-        except (KeyError, IndexError, ValueError, TypeError):
+        except KeyError, IndexError, ValueError, TypeError:
             near = f"; {suggestion(key, table)}" if isinstance(table, dict) else ""
             raise InputError(f"{origin} has no place {path!r}{near}") from None
     return fields

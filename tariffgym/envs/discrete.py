@@ -21,7 +21,7 @@ def _axis(name: str, values: Any) -> np.ndarray:
         return np.linspace(-1, 1, int(values), dtype=np.float32)
     try:
         axis = np.array(values, np.float32)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         axis = np.zeros(0, np.float32)
     if axis.ndim != 1 or not len(axis) or not (np.abs(axis) <= 1).all():
         raise InputError(

@@ -18,7 +18,7 @@ def parallel_env(
     split: str = "all",
     render_mode: str | None = None,
     **changes: Any,
-) -> "TariffParallelEnv":
+) -> TariffParallelEnv:
     """A PettingZoo `ParallelEnv`; see docs/ecosystem.md. It needs the `multiagent` extra.
 
     Args:

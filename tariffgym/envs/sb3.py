@@ -23,7 +23,7 @@ class BatchVecEnv(VecEnv):
         self.observation_names = task.observation_names
         super().__init__(self._batch.size, *task.spaces())
 
-    def _with_task(self, task: Task) -> "BatchVecEnv":
+    def _with_task(self, task: Task) -> BatchVecEnv:
         """A new batch like this one, on a task with the same spaces."""
         envs = copy(self)
         envs._batch = self._batch.with_task(task)

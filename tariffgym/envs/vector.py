@@ -66,7 +66,7 @@ class TariffVectorEnv(VectorEnv):
         self._waiting: list[int] = []
         """The places whose episodes have ended and are not yet renewed."""
 
-    def _with_task(self, task: Task) -> "TariffVectorEnv":
+    def _with_task(self, task: Task) -> TariffVectorEnv:
         """A new batch like this one, on a task with the same spaces."""
         envs = copy(self)
         envs._batch = self._batch.with_task(task)

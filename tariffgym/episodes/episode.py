@@ -30,7 +30,7 @@ class Episode:
     """Which of a task's sites it is of, if the task has several."""
 
     @classmethod
-    def draw(cls, template: Template, stream: tuple[int, ...], seed: int = 0, split: str = "all") -> "Episode":
+    def draw(cls, template: Template, stream: tuple[int, ...], seed: int = 0, split: str = "all") -> Episode:
         """`stream` seeds all that is random. `seed` and `split` are what the episode is known by."""
         draw = template.draw(stream)
         series, outlooks = template.complete(draw)
@@ -50,7 +50,7 @@ class Episode:
     def steps(self) -> int:
         return self.template.clock.steps
 
-    def without_data(self) -> "Episode":
+    def without_data(self) -> Episode:
         """Its dates, seed and shortfalls, for a batch that holds the data itself."""
         return replace(self, snapshot=self.template.snapshot, outlooks={})
 

@@ -25,7 +25,7 @@ class NamedUnit(NamedTuple):
     sizes: dict[str, float]  # those of the device's parameters that are plain numbers
 
     @classmethod
-    def of(cls, unit: Unit) -> "NamedUnit":
+    def of(cls, unit: Unit) -> NamedUnit:
         device = unit.device
         sizes = {key: value for key, value in device if isinstance(value, int | float)}
         kind = device.registered_name or type(device).__name__
@@ -62,7 +62,7 @@ class Frame:
     roots: dict[int, Root]
 
     @classmethod
-    def of(cls, assembly: Assembly, roots: dict[int, Root]) -> "Frame":
+    def of(cls, assembly: Assembly, roots: dict[int, Root]) -> Frame:
         layout = assembly.layout
         # The layout's own clock remembers what was read for its dates, such as the stays of cars.
         clock = Clock(layout.clock.index, layout.clock.minutes, layout.clock.rules)

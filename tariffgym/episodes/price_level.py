@@ -29,7 +29,7 @@ class PriceLevel:
     least_added: float = 0.0
     """The same for the least, if they can take something off."""
 
-    def __add__(self, other: "PriceLevel") -> "PriceLevel":
+    def __add__(self, other: PriceLevel) -> PriceLevel:
         return PriceLevel(
             self.per_kwh + other.per_kwh, self.most_added + other.most_added, self.least_added + other.least_added
         )

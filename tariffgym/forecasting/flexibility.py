@@ -27,7 +27,7 @@ class Flexibility(NamedTuple):
     efficiency: float
     dt: float
 
-    def narrowed(self, share: float) -> "Flexibility":
+    def narrowed(self, share: float) -> Flexibility:
         """With each future only that share as far from the mean of all."""
         curves = np.array(self[:4])
         mean = curves.mean(axis=2, keepdims=True)

@@ -32,7 +32,7 @@ class Calendar(NamedTuple):
     seasons: np.ndarray  # 1, and the sine and cosine of the time of year
 
     @classmethod
-    def of(cls, clock: Clock, day_off: np.ndarray) -> "Calendar":
+    def of(cls, clock: Clock, day_off: np.ndarray) -> Calendar:
         year = 2 * np.pi * clock.day_of_year / 365
         return cls(
             day_off * clock.per_day + clock.minute // clock.minutes,
@@ -41,7 +41,7 @@ class Calendar(NamedTuple):
             np.column_stack([np.ones(clock.steps), np.sin(year), np.cos(year)]),
         )
 
-    def at(self, steps: np.ndarray) -> "Calendar":
+    def at(self, steps: np.ndarray) -> Calendar:
         """Steps beyond its ends take the nearest."""
         return Calendar(*(each.take(steps, axis=0, mode="clip") for each in self))
 
@@ -69,7 +69,7 @@ class Model:
     least: float = -np.inf
 
     @classmethod
-    def unfitted(cls, per_day: int, has_outlook: bool) -> "Model":
+    def unfitted(cls, per_day: int, has_outlook: bool) -> Model:
         weights = np.zeros((HOURS, per_day, _FEATURES))
         if has_outlook:
             weights[..., _LAST_ERROR] = np.exp(-np.arange(1, per_day + 1) * 24 / per_day / _FADING_HOURS)

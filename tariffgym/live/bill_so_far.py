@@ -54,7 +54,7 @@ def _as_metered(episode: Stretch, t: int, meter: Mapping[str, Any], notes: list[
 def _kw(value: Any, name: str, most: int) -> np.ndarray:
     try:
         kw = np.atleast_1d(np.asarray(value, float))
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         kw = np.zeros(0)
     if kw.ndim > 1 or not 1 <= len(kw) <= most or not (np.isfinite(kw) & (kw >= 0)).all():
         several = f", or a list of the {most} highest daily peaks" * (most > 1)

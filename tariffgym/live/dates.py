@@ -25,7 +25,7 @@ def local_time(value: Any, timezone: str, what: str) -> pd.Timestamp:
     """A time without a zone is on the scenario's clock."""
     try:
         time = pd.Timestamp(value)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         time = pd.NaT
     if time is pd.NaT or isinstance(value, int | float):
         raise InputError(f'{what} must be a time such as "2024-06-03 14:15", not {value!r}')

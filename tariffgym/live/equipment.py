@@ -31,7 +31,7 @@ def _number(given: Given, unit: str, key: str) -> float:
         raise InputError(f'the state lacks {key} of {unit}; give it as in {{"{unit}": {{"{key}": ...}}}}')
     try:
         return float(given[key])
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(f"{key} of {unit} must be a number, not {given[key]!r}") from None
 
 

@@ -91,7 +91,7 @@ def _days(powers: dict[str, pd.Series], day: str | date | None) -> tuple[str, st
         chosen = pd.Timestamp(max(powers.values(), key=pd.Series.max).idxmax() if day == "peak" else day).date()
         if first.date() <= chosen <= last.date():
             return str(chosen), str(chosen)
-    except (ValueError, TypeError):
+    except ValueError, TypeError:
         pass
     raise InputError(f'day is "peak" or a date from {first.date()} to {last.date()}, not {day!r}')
 

@@ -86,7 +86,7 @@ class Site(Meter):
         return data
 
     @model_validator(mode="after")
-    def _distinct_names(self) -> "Site":
+    def _distinct_names(self) -> Site:
         keys = self.model_extra or {}
         for table in keys.values():
             for name, device in table.items() if isinstance(table, dict) else ():
@@ -96,7 +96,7 @@ class Site(Meter):
         return self
 
     @model_validator(mode="after")
-    def _inverter_is_used(self) -> "Site":
+    def _inverter_is_used(self) -> Site:
         if self.inverter_kw and not any(device.uses_inverter for device in self.devices().values()):
             raise ValueError("inverter_kw limits pv and battery, and the site has neither; add one, or leave it out")
         return self
@@ -229,7 +229,7 @@ class Scenario(Params):
         return step
 
     @model_validator(mode="after")
-    def _consistent(self) -> "Scenario":
+    def _consistent(self) -> Scenario:
         if self.end <= self.start:
             raise ValueError("end must be after start (the end is exclusive)")
         if self.test_from and not self.start <= self.test_from < self.end:
@@ -260,7 +260,7 @@ class Scenario(Params):
     def meters(self) -> dict[str, Site | Pool]:
         return {**self.sites, **self.pools}
 
-    def under(self, rules: Any) -> "Scenario":
+    def under(self, rules: Any) -> Scenario:
         """The same scenario under a version such as "v0", or a table of rules."""
         try:
             return self.model_copy(update={"rules": Rules.model_validate(with_version(self.rules, rules))})

@@ -36,7 +36,7 @@ class Located(NamedTuple):
     """Where an episode comes from: a site's name and episodes, and its seed and split among those."""
 
     site: str
-    episodes: "Episodes"
+    episodes: Episodes
     seed: int
     split: str
 
@@ -83,7 +83,7 @@ class Episodes:
         first, *others = (template.complete(template.draw((0, seed)))[0] for seed in range(4))
         return any(not np.array_equal(first, other, equal_nan=True) for other in others)
 
-    def sites(self, split: str) -> dict[str, "Episodes"]:
+    def sites(self, split: str) -> dict[str, Episodes]:
         """By name, the scenarios that a split draws from. Only a task of several sites has more than itself."""
         return {"": self}
 

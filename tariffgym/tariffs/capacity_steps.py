@@ -74,7 +74,7 @@ class CapacitySteps(OnPeaks):
     State = CapacityMonth
 
     @model_validator(mode="after")
-    def _tiers(self) -> "CapacitySteps":
+    def _tiers(self) -> CapacitySteps:
         check_tiers(self.up_to_kw, len(self.price), "up_to_kw", last_is_open=False)
         if list(self.price) != sorted(self.price):
             raise ValueError("the prices of capacity steps must not fall")

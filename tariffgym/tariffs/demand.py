@@ -34,7 +34,7 @@ class Demand(PeakCharge):
     )
 
     @model_validator(mode="after")
-    def _tiers(self) -> "Demand":
+    def _tiers(self) -> Demand:
         check_tiers(self.up_to_kw, len(self.price), "up_to_kw")
         if self.ratchet and (self.period != "month" or self.also):
             raise ValueError('a ratchet needs period = "month", and does not go with `also`')

@@ -111,7 +111,7 @@ class Energy(PerKwh):
         return data
 
     @model_validator(mode="after")
-    def _tiers(self) -> "Energy":
+    def _tiers(self) -> Energy:
         # Limits in different units need not rise.
         limits = self.up_to_kwh if isinstance(self.tiers_per, str) else tuple(range(len(self.up_to_kwh)))
         check_tiers(limits, len(self.tier_prices) + 1, "up_to_kwh")

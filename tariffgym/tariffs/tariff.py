@@ -98,7 +98,7 @@ class Tariff(Params):
         return fields | own | {"charges": [*fields["charges"], *own.get("charges", ())]}
 
     @model_validator(mode="after")
-    def _one_export_rule(self) -> "Tariff":
+    def _one_export_rule(self) -> Tariff:
         for charge in self.charges:
             charge.check_metering(self.metering == "net_metering")
             if self.metering == "net_metering" and charge.account == "energy" and not charge.taxed:
@@ -110,7 +110,7 @@ class Tariff(Params):
         return self
 
     @model_validator(mode="after")
-    def _true_up_has_credit(self) -> "Tariff":
+    def _true_up_has_credit(self) -> Tariff:
         for key in ("true_up_month", "true_up_price"):
             if self.metering != "net_metering" and getattr(self, key) != Tariff.model_fields[key].default:
                 raise ValueError(

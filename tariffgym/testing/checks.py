@@ -1,6 +1,6 @@
 """`check_device` and `check_charge`: every promise, on each of several random scenarios."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -12,10 +12,8 @@ from tariffgym.testing import agreement, behaviour
 from tariffgym.testing.cases import Case, random_cases
 from tariffgym.testing.trial import Trial
 
-T = TypeVar("T", Device, Charge)
 
-
-def _instance(given: Any, base: type[T], parameters: dict[str, Any]) -> T:
+def _instance[T: (Device, Charge)](given: Any, base: type[T], parameters: dict[str, Any]) -> T:
     if isinstance(given, type) and issubclass(given, base):
         try:
             given = given(**parameters)

@@ -30,7 +30,7 @@ _WALL = 50.0
 def _as_levels(name: str, given: Any) -> np.ndarray:
     try:
         peaks_kw = np.sort(np.ravel(np.asarray(given, dtype=float)))
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         peaks_kw = np.zeros(0)
     if not len(peaks_kw) or not np.isfinite(peaks_kw).all():
         raise InputError(f"the later peak of {name} must be one finite number of kW or several, not {given!r:.80}")

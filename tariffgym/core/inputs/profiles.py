@@ -6,7 +6,7 @@ A list of such terms, generators aside, stands for their sum.
 from collections.abc import Iterator
 from datetime import date, datetime
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -23,8 +23,6 @@ from tariffgym.data.readers.weather import Weather, builtin_weather, read_weathe
 from tariffgym.errors import InputError
 from tariffgym.params import FilePath, Params, Zone, parameter
 from tariffgym.plugins import is_built_in
-
-T = TypeVar("T")
 
 
 class GapError(InputError):
@@ -156,7 +154,7 @@ class SeriesData(Measured):
         return regular_series(self.data, timezone)
 
 
-def from_catalogue(name: str, kind: type[T]) -> T:
+def from_catalogue[T](name: str, kind: type[T]) -> T:
     """A series or a table of stays from the catalogue of measured data."""
     content = measured.load(name)
     if not isinstance(content, kind):
@@ -304,7 +302,7 @@ def checked_sample(profile: Profile, draw: Draw, site: str, needs_outlook: bool)
     return Sample(sample.values, like_days(values, longer.day_off(draw.holidays), clock.per_day, clock.steps))
 
 
-def parts_of(value: Any, kind: type[T], place: str = "") -> Iterator[tuple[str, T]]:
+def parts_of[T](value: Any, kind: type[T], place: str = "") -> Iterator[tuple[str, T]]:
     """Every object of a kind among parameters, however deep, with its place there."""
     if isinstance(value, kind):
         yield place, value

@@ -38,12 +38,12 @@ class Expression:
         self.constant = np.asarray(constant, dtype=float)
 
     @classmethod
-    def of(cls, columns: np.ndarray, coefficients: Any = 1.0) -> "Expression":
+    def of(cls, columns: np.ndarray, coefficients: Any = 1.0) -> Expression:
         """The expression that is one column in each place."""
         return cls([(columns[..., None], np.asarray(coefficients, float)[..., None])], np.zeros(columns.shape))
 
     @classmethod
-    def like(cls, value: Any) -> "Expression":
+    def like(cls, value: Any) -> Expression:
         if isinstance(value, tuple) and any(isinstance(item, Expression) for item in value):
             raise InputError("plan.state gives two expressions; write `after, before = plan.state(...)`")
         return value if isinstance(value, Expression) else cls([], value)
@@ -69,45 +69,45 @@ class Expression:
         """What it comes to when each column has the value in `solution`."""
         return self.constant + sum((solution[columns] * factors).sum(axis=-1) for columns, factors in self.terms)
 
-    def previous(self, first: Any) -> "Expression":
+    def previous(self, first: Any) -> Expression:
         """Its value one step earlier. `first` stands in before the first step."""
         count = self.shape[-1]
         is_first = np.arange(count) == 0
         return self[..., np.maximum(np.arange(count) - 1, 0)] * ~is_first + first * is_first
 
-    def sum(self) -> "Expression":
+    def sum(self) -> Expression:
         """The sum of all its values."""
         terms = [(columns.ravel(), coefficients.ravel()) for columns, coefficients in self.full_terms()]
         return Expression(terms, self.constant.sum())
 
-    def __getitem__(self, key: Any) -> "Expression":
+    def __getitem__(self, key: Any) -> Expression:
         index = (*(key if isinstance(key, tuple) else (key,)), slice(None))
         terms = [(columns[index], coefficients[index]) for columns, coefficients in self.full_terms()]
         return Expression(terms, self.constant[key])
 
-    def __add__(self, other: Any) -> "Expression":
+    def __add__(self, other: Any) -> Expression:
         other = Expression.like(other)
         return Expression(self.terms + other.terms, self.constant + other.constant)
 
-    def __mul__(self, factor: Any) -> "Expression":
+    def __mul__(self, factor: Any) -> Expression:
         if isinstance(factor, Expression):
             not_linear("A product of two variables")
         factor = np.asarray(factor, dtype=float)
         terms = [(columns, coefficients * factor[..., None]) for columns, coefficients in self.terms]
         return Expression(terms, self.constant * factor)
 
-    def __truediv__(self, divisor: Any) -> "Expression":
+    def __truediv__(self, divisor: Any) -> Expression:
         if isinstance(divisor, Expression):
             not_linear("Dividing by a variable")
         return self * (1 / np.asarray(divisor, dtype=float))
 
-    def __neg__(self) -> "Expression":
+    def __neg__(self) -> Expression:
         return self * -1.0
 
-    def __sub__(self, other: Any) -> "Expression":
+    def __sub__(self, other: Any) -> Expression:
         return self + -Expression.like(other)
 
-    def __rsub__(self, other: Any) -> "Expression":
+    def __rsub__(self, other: Any) -> Expression:
         return -self + other
 
     __radd__ = __add__
@@ -127,16 +127,16 @@ class Expression:
 
     __gt__ = __lt__
 
-    def __le__(self, other: Any) -> "Constraint":
+    def __le__(self, other: Any) -> Constraint:
         return Constraint(self - other, -np.inf, 0.0)
 
-    def __ge__(self, other: Any) -> "Constraint":
+    def __ge__(self, other: Any) -> Constraint:
         return Constraint(self - other, 0.0, np.inf)
 
-    def __eq__(self, other: object) -> "Constraint":  # type: ignore[override]
+    def __eq__(self, other: object) -> Constraint:  # type: ignore[override]
         return Constraint(self - other, 0.0, 0.0)
 
-    def between(self, low: Any, high: Any) -> "Constraint":
+    def between(self, low: Any, high: Any) -> Constraint:
         """The constraint that it lies from `low` to `high`, which are numbers or arrays."""
         return Constraint(self, low, high)
 

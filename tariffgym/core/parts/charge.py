@@ -1,7 +1,7 @@
 """What a charge is, and how it gets its kind in tariffs."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny, ValidationInfo, model_validator
@@ -180,10 +180,9 @@ class TimedCharge(Charge, When):
 
 
 CHARGES = Registry("charge", Charge)
-C = TypeVar("C", bound=Charge)
 
 
-def register_charge(name: str, *, replace: bool = False) -> Callable[[type[C]], type[C]]:
+def register_charge[C: Charge](name: str, *, replace: bool = False) -> Callable[[type[C]], type[C]]:
     """Give a subclass of `tariffgym.extend.Charge` its kind in a tariff's charges. Use it as a decorator.
 
     Args:

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, ClassVar, Literal, TypeVar, get_type_hints
+from typing import Any, ClassVar, Literal, get_type_hints
 
 import numpy as np
 
@@ -371,10 +371,9 @@ class Device(Component):
 
 
 DEVICES = Registry("device", Device)
-D = TypeVar("D", bound=Device)
 
 
-def register_device(name: str, *, replace: bool = False) -> Callable[[type[D]], type[D]]:
+def register_device[D: Device](name: str, *, replace: bool = False) -> Callable[[type[D]], type[D]]:
     """Give a subclass of `Device` its key in a site's table. Use it as a decorator.
 
     Args:

@@ -102,7 +102,7 @@ class SiteSetup:
         """
         return scaled_penalty(self._device, key, self.clock, lambda: max(self._dearest_price(), dearest_price))
 
-    def part(self, device: Any, name: str) -> "SiteSetup":
+    def part(self, device: Any, name: str) -> SiteSetup:
         """The same site, for adding units of another class of device as a part of this one."""
         return replace(self, _device=device, _device_name=name, _units=[])
 
@@ -167,7 +167,7 @@ class Prices:
     constant: np.ndarray
     terms: list[tuple[Series, Any]] = field(default_factory=list)
 
-    def plus(self, other: "Prices", factor: float) -> "Prices":
+    def plus(self, other: Prices, factor: float) -> Prices:
         scaled = [(row, factor * np.asarray(weight)) for row, weight in other.terms if factor]
         return Prices(self.constant + factor * other.constant, self.terms + scaled)
 

@@ -124,7 +124,7 @@ class Now:
         """Count fuel towards the site's emissions. tariffgym books their price."""
         self.meter.fuel_kwh += fuel_kwh
 
-    def at(self, meter_index: int) -> "Now":
+    def at(self, meter_index: int) -> Now:
         """The same step as seen from another meter, such as a unit's `meter_index`."""
         return Now(self.t, self.steps, self.dt, self.per_day, self.rows, self.meters, meter_index, self.inputs)
 

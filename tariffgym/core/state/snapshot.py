@@ -173,22 +173,22 @@ class Snapshot:
     def visits_of(self, model: Any) -> np.ndarray:
         return self.visits[model] if model in self.visits else np.zeros(0, model.Visit.dtype())
 
-    def with_records(self, model: Any, records: np.ndarray) -> "Snapshot":
+    def with_records(self, model: Any, records: np.ndarray) -> Snapshot:
         """With other records for a model. If the scenario lacks the model, nothing changes."""
         if model in self.devices:
             return replace(self, devices={**self.devices, model: records})
         return replace(self, charges={**self.charges, model: records}) if model in self.charges else self
 
-    def with_visits(self, model: Any, visits: np.ndarray) -> "Snapshot":
+    def with_visits(self, model: Any, visits: np.ndarray) -> Snapshot:
         return replace(self, visits={**self.visits, model: by_start(visits)}) if model in self.visits else self
 
-    def with_head(self, **fields: Any) -> "Snapshot":
+    def with_head(self, **fields: Any) -> Snapshot:
         head = self.head.copy()
         for name, value in fields.items():
             head[name] = value
         return replace(self, head=head)
 
-    def without_devices(self) -> "Snapshot":
+    def without_devices(self) -> Snapshot:
         return replace(self.with_head(actions=0), devices={}, visits={})
 
 

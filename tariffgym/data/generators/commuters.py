@@ -80,7 +80,7 @@ class Commuters(SessionGenerator):
     summer_soc_required: Fraction | None = parameter(None, "share", "The charge promised from April to September.")
 
     @model_validator(mode="after")
-    def _consistent(self) -> "Commuters":
+    def _consistent(self) -> Commuters:
         (first_in, last_in), (first_out, last_out) = _minutes(self.arrival), _minutes(self.departure)
         if first_in > last_in or first_out > last_out or not (last_in < first_out or last_out < first_in):
             raise ValueError("arrival and departure must be ranges that do not overlap, like '07:30-09:30'")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from tariffgym.data.clock import Clock
 from tariffgym.data.readers.weather import Weather
 from tariffgym.errors import InputError
 
-T = TypeVar("T")
 PAST_DAYS = 28
 """How much of the past is looked at for forecasts and scales."""
 _LEAP_DAY_HOUR = (31 + 28) * 24
@@ -72,7 +71,7 @@ class Draw:
         parts = map(int, self.seed)
         return [part >> shift & 0xFFFFFFFF for part in parts for shift in range(0, part.bit_length() or 1, 32)]
 
-    def shared(self, key: Hashable, make: Callable[[], T]) -> T:
+    def shared[T](self, key: Hashable, make: Callable[[], T]) -> T:
         """What several series of one episode have in common."""
         if key not in self._shared:
             self._shared[key] = make()

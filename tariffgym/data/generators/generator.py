@@ -1,7 +1,7 @@
 """What a generator is, and how it gets its name in scenario files."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import model_validator
@@ -117,10 +117,9 @@ class SessionGenerator(Generator):
 
 
 GENERATORS = Registry("generator", Generator)
-G = TypeVar("G", bound=Generator)
 
 
-def register_generator(name: str, *, replace: bool = False) -> Callable[[type[G]], type[G]]:
+def register_generator[G: Generator](name: str, *, replace: bool = False) -> Callable[[type[G]], type[G]]:
     """Give a subclass of `tariffgym.extend.Generator` its name in scenario files. Use it as a decorator.
 
     Args:

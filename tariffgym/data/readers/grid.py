@@ -44,7 +44,7 @@ def seconds(duration: Duration, name: str, least: int = 1) -> int:
             length = 0 if duration in (0, "0") else -1
         if length >= least and length == int(length):
             return int(length)
-    except (ValueError, OverflowError):
+    except ValueError, OverflowError:
         pass
     raise InputError(f"{name}={duration!r} is not a usable length of time; write it like '15min' or '2h'")
 

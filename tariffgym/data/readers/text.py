@@ -76,7 +76,7 @@ def to_utf8(content: bytes, encoding: str | None, report: Report) -> bytes:
     encoding = marked or encoding or _unmarked_utf16(content)
     try:
         content = _recode(content, encoding or "utf-8", "strict")
-    except (LookupError, TypeError):
+    except LookupError, TypeError:
         raise report.error(f"encoding={encoding!r} is not known; try 'utf-8' or 'cp1252'") from None
     except UnicodeError as error:
         if encoding is not None:

@@ -39,7 +39,7 @@ def get_zone(name: str | tzinfo | None) -> tzinfo | None:
         return _fixed(match)
     try:
         return ZoneInfo(text)
-    except (KeyError, ValueError, OSError):
+    except KeyError, ValueError, OSError:
         known = {key.lower(): key for key in available_timezones()}
         near = [key for key in known if key.endswith("/" + text.lower())] or get_close_matches(text.lower(), known, 1)
         mend = f"did you mean {known[near[0]]!r}?" if near else "use an IANA name such as 'Europe/Paris'"
@@ -59,7 +59,7 @@ def stated_zone(label: str) -> tzinfo | None:
     if match := re.search(r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US|Etc)/[\w/+-]+", label):
         try:
             return ZoneInfo(match[0])
-        except (KeyError, ValueError, OSError):
+        except KeyError, ValueError, OSError:
             return None
     label = re.sub(r"(?<=[a-z])(?=UTC|GMT|CET)", " ", label).upper()
     for word in re.findall(r"[A-Z]+", label):
@@ -95,7 +95,7 @@ class Changes:
     offsets: np.ndarray
 
     @classmethod
-    def of(cls, zone: tzinfo, times: np.ndarray) -> "Changes":
+    def of(cls, zone: tzinfo, times: np.ndarray) -> Changes:
         at, offsets = [], [offset_at(zone, int(times.min()) - 2 * DAY)]
         for high in range(int(times.min()) + 5 * DAY, int(times.max()) + 9 * DAY, 7 * DAY):
             if (new := offset_at(zone, high)) != offsets[-1]:

@@ -67,7 +67,7 @@ class Storage(Device):
     constrains_together = True
 
     @model_validator(mode="after")
-    def _band(self) -> "Storage":
+    def _band(self) -> Storage:
         if self.soc_min >= self.soc_max:
             raise ValueError("soc_min must be below soc_max")
         return self

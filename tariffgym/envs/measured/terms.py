@@ -1,14 +1,13 @@
 """The tariffs and the device sizes of the tasks. All are assumed. Each side's sites take their side's in turn."""
 
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any
 
-T = TypeVar("T")
 Fields = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Sides(Generic[T]):
+class Sides[T]:
     """What training sites get, and what only unseen sites get."""
 
     training: tuple[T, ...]

@@ -36,7 +36,7 @@ class Hindsight:
     stores: StoreTable
 
     @classmethod
-    def of(cls, episode: Episode, actions: np.ndarray, bound: float) -> "Hindsight":
+    def of(cls, episode: Episode, actions: np.ndarray, bound: float) -> Hindsight:
         """From the optimum's actions, and the cost from which regret is counted."""
         snapshot = episode.snapshot
         end = replay(snapshot, actions).snapshot(0, snapshot)

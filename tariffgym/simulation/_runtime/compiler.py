@@ -120,7 +120,7 @@ def _past_damage(function: Any, compile_or_load: Callable[..., Any], *arguments:
     """If the function's cached code is cut short, forget it and compile again."""
     try:
         return compile_or_load(*arguments)
-    except (EOFError, pickle.UnpicklingError):
+    except EOFError, pickle.UnpicklingError:
         FunctionCache(function).flush()
         return compile_or_load(*arguments)
 
@@ -135,7 +135,7 @@ def _compiled(function: Any, label: str, make: Callable[[bool], Any], *more: Any
         function.__qualname__ = f"{label}_{hashlib.sha256(description.encode()).hexdigest()[:20]}"
         try:
             return _past_damage(function, make, _UNSURE not in description)
-        except (RuntimeError, OSError):
+        except RuntimeError, OSError:
             # There is nowhere to write a cache.
             return make(False)
         finally:

@@ -49,7 +49,7 @@ class _Record(np.record):  # type: ignore[misc]
         np.asarray(self)[name] = value
 
 
-def rows_at(address: int) -> "_Rows":
+def rows_at(address: int) -> _Rows:
     return _Rows(int(address))
 
 
@@ -57,7 +57,7 @@ class _Rows:
     def __init__(self, address: int) -> None:
         self._address = address
 
-    def __getitem__(self, row: int) -> "_Row":
+    def __getitem__(self, row: int) -> _Row:
         return _Row(ctypes.c_int64.from_address(self._address + 8 * int(row)).value)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +31,6 @@ from tariffgym.training.learnable.start import (
     starting_levers,
 )
 
-T = TypeVar("T")
 _TRIAL_EPISODES = 48
 _LEVER_NOISE = 0.05
 """An algorithm on its default settings hardly lowers its noise, and noise ratchets a peak up."""
@@ -123,7 +122,7 @@ class LearnableTask(Task):
         roots = template.snapshot.meters[template.snapshot.meters["parent"] < 0]
         return 1 / float((roots["span_kw"] * roots["price_scale"]).sum())
 
-    def begin(self, reset: Callable[[int | None, dict[str, Any]], T], seed: int | None, options: Any) -> T:
+    def begin[T](self, reset: Callable[[int | None, dict[str, Any]], T], seed: int | None, options: Any) -> T:
         """Call `reset` for this task's split unless the options name another. Training passes over gaps in the data."""
         if options is not None and not isinstance(options, dict):
             raise InputError(f"the options of a reset must be a dict, not {options!r}")

@@ -38,7 +38,7 @@ class Temper:
     last_noise: float = 0.35  # PPO's, as a share of the first
     rollout_steps: int = 128  # PPO's, between its updates
 
-    def ending_after(self, steps: int, environments: int) -> "Temper":
+    def ending_after(self, steps: int, environments: int) -> Temper:
         """With rollouts shortened so that a whole number of them comes as close to `steps` as it can."""
         each = max(math.ceil(steps / environments), 1)
         return replace(self, rollout_steps=math.ceil(each / math.ceil(each / self.rollout_steps)))

@@ -67,7 +67,7 @@ def version_of_run(folder: Path) -> str | None:
     """The version of the rules that a stored run was begun under. The first release recorded none."""
     try:
         return json.loads((folder / RUN_FILE).read_text(encoding="utf-8"))["setup"].get("version", "v0")
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+    except OSError, ValueError, KeyError, TypeError, AttributeError:
         return None
 
 

@@ -232,6 +232,6 @@ def _zone(local_time: dict[str, str], when: int) -> tzinfo | None:
         offset = int(local_time["tzOffset"])
         if int(local_time.get("dstOffset", 0)) == 0 or local_time.get("dstStartRule", "").upper() == "FFFFFFFF":
             return fixed_zone(offset)
-    except (KeyError, ValueError, OverflowError):
+    except KeyError, ValueError, OverflowError:
         return None
     return next((zone for zone in map(ZoneInfo, COMMON_ZONES) if standard_offset(zone, when) == offset), None)

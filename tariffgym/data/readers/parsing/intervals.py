@@ -31,13 +31,13 @@ class Columns:
     marked_totals: frozenset[str]  # the columns that the format calls running totals
     registers: list[np.ndarray]  # other columns of the file that may be running totals
 
-    def only(self, names: list[str]) -> "Columns":
+    def only(self, names: list[str]) -> Columns:
         if len(names) == len(self.units):
             return self
         values = self.values[:, [name in names for name in self.units]]
         return replace(self, units={name: self.units[name] for name in names}, values=values)
 
-    def rows(self, rows: np.ndarray) -> "Columns":
+    def rows(self, rows: np.ndarray) -> Columns:
         kept = [register[rows] for register in self.registers]
         return replace(self, utc=self.utc[rows], values=self.values[rows], lines=self.lines[rows], registers=kept)
 

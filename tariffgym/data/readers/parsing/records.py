@@ -31,7 +31,7 @@ def read_records(content: bytes, report: Report, times: int) -> Table:
         _collect(_document(content, report), (), lists)
     except json.JSONDecodeError as error:
         raise report.error(f"is not valid JSON ({error.msg}); correct it, or download it again", error.lineno) from None
-    except (RecursionError, ValueError):
+    except RecursionError, ValueError:
         raise report.error("is JSON that is nested too deeply, or has a number that is too long") from None
     if not lists:
         raise report.error("is JSON that holds no list of records; export the data as CSV")

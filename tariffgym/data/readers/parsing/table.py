@@ -40,7 +40,7 @@ class Table:
             self._samples[name] = [self.cell(name, row) for row in rows]
         return self._samples[name]
 
-    def sampled(self, name: str) -> "Table":
+    def sampled(self, name: str) -> Table:
         """The sample of a column, as a table."""
         cells = self.sample(name)
         return Table({name: pa.chunked_array([cells], pa.string())}, np.zeros(len(cells), int), self.report)
@@ -61,7 +61,7 @@ class Table:
         scalar = self.columns[name][int(row)]
         return str(scalar.cast(pa.string()).as_py() or "")
 
-    def keep(self, rows: np.ndarray) -> "Table":
+    def keep(self, rows: np.ndarray) -> Table:
         """The table with only the rows that a mask marks."""
         if rows.all():
             return self
@@ -73,7 +73,7 @@ class Table:
         overflow = None if self.overflow is None else self.overflow[rows]
         return replace(self, columns=columns, lines=self.lines[rows], overflow=overflow)
 
-    def skip_others(self, kept: np.ndarray, lacking: str) -> "Table":
+    def skip_others(self, kept: np.ndarray, lacking: str) -> Table:
         """The rows in `kept`. The others are reported as having no `lacking`."""
         if not kept.all():
             first = f"{self.report.row_word} {self.lines[kept.argmin()]}"

@@ -32,7 +32,7 @@ class Clock:
     days: np.ndarray | None = None  # where periods are numbered from 1, the day that each is counted in
     period: int = 0
 
-    def keep(self, rows: np.ndarray) -> "Clock":
+    def keep(self, rows: np.ndarray) -> Clock:
         offsets = None if self.offsets is None else self.offsets[rows]
         return replace(self, wall=self.wall[rows], offsets=offsets, days=None if self.days is None else self.days[rows])
 
