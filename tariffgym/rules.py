@@ -7,7 +7,7 @@ from pydantic import model_validator
 from tariffgym.params import Params, check_choice, parameter
 
 VERSIONS = ("v0", "v1", "v2")
-_SINCE_V2 = ("free_end", "enforces_limits", "guides_learners", "steers", "observes_terms")
+SINCE_V2 = ("free_end", "enforces_limits", "guides_learners", "steers", "observes_terms", "early_notice")
 
 
 class Rules(Params):
@@ -67,6 +67,9 @@ class Rules(Params):
     observes_terms: bool = parameter(
         True, "", "The observation has the day's prices and loads, each charge's terms and the stores' sizes."
     )
+    early_notice: bool = parameter(
+        True, "", "Prices are known from their `announced_at`, so Tempo's colour is known at 11:00, and not at 20:00."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -77,7 +80,7 @@ class Rules(Params):
         if isinstance(data, dict) and data.get("version") == "v0":
             return dict.fromkeys(cls.model_fields, False) | data
         if isinstance(data, dict) and data.get("version") == "v1":
-            return dict.fromkeys(_SINCE_V2, False) | data
+            return dict.fromkeys(SINCE_V2, False) | data
         return data
 
     @property

@@ -37,6 +37,7 @@ CHARGES = [
     *("time of use", "spot", "export", "dear export", "rising tiers", "falling tiers", "shared tiers", "net metering"),
     *("demand", "tiered demand", "timed demand", "ratchet", "maximeter", "capacity_steps", "overrun"),
     *("fixed", "minimum", "tax", "tiers per kW", "untaxed", "netting", "billing day", "read dates", "true-up"),
+    *("mean of months", "seasons"),
 ]
 SCHEMES = ["one site", "independent", "pool", "billed members", "pool of pools", "hybrid"]
 PAST_DAYS = 2
@@ -149,6 +150,13 @@ def _tariff(rng, index, kinds):
         "tiered demand": {"kind": "demand", "price": [20.0, 4.0, 9.0], "up_to_kw": [4, 9], "period": "year"},
         "timed demand": {"kind": "demand", "price": 0.4, "hours": ["01:00-04:00", "16:00-21:00"], "period": "day"},
         "ratchet": {"kind": "demand", "price": 9.0, "ratchet": 0.9, "prior_peak_kw": 4.0, "per_hours": 720},
+        "mean of months": {
+            "kind": "demand",
+            "price": 30.0,
+            "mean_of_months": 3,
+            "contract_kw": 2.5,
+            "prior_peak_kw": 6,
+        },
         "maximeter": {"kind": "maximeter", "price": 6.0, "contract_kw": 6.0, "hours": "08:00-20:00"},
         "capacity_steps": {"kind": "capacity_steps", "top_days": 2, "up_to_kw": [4, 6, 9], "price": [10, 40, 90, 200]},
         "overrun": {"kind": "overrun", "price": 0.3, "cap": 7.0, "contract_kw": 4.0},
@@ -163,6 +171,13 @@ def _tariff(rng, index, kinds):
             tiers | {"price": [0.0, 0.06], "hours": "18:00-12:00"},
         ]
     second = index[-1].date()
+    if "seasons" in kinds:
+        # One season ends with the first day, and the other begins with the second.
+        days = [f"{second + timedelta(days=shift):%m-%d}" for shift in (-100, -1, 0, 100)]
+        before, after = ({"dates": f"{first}..{last}"} for first, last in (days[:2], days[2:]))
+        chosen += [charges[kind] | before for kind in ("demand", "fixed")]
+        chosen += [charges[kind] | after for kind in ("rising tiers", "minimum")]
+        chosen.append(charges["capacity_steps"] | after | {"edge_in": "higher"})
     keys = {"billing_day": second.day} if "billing day" in kinds else {}
     if "read dates" in kinds:
         keys["billing_day"] = [second - timedelta(days=9), second, second + timedelta(days=1)]
@@ -235,7 +250,12 @@ def every_part():
         yield random_fields(number, DATES[number % len(DATES)], "1h", devices, [kind], SCHEMES[number % len(SCHEMES)])
     for seed in (0, 1):
         yield random_fields(
-            seed, DATES[seed], "1h", [*DEVICES[-7:], "heat"], ["untaxed", "netting", "billing day"], SCHEMES[2 * seed]
+            seed,
+            DATES[seed],
+            "1h",
+            [*DEVICES[-7:], "heat"],
+            ["untaxed", "netting", "billing day", "mean of months"],
+            SCHEMES[2 * seed],
         )
 
 

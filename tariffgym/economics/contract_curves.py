@@ -67,6 +67,7 @@ class _OneCharge:
                 found += [days.max() / factor for factor in (charge.under, charge.over) if factor]
             elif isinstance(charge, Demand):
                 found += [days.max(), charge.ratchet * charge.prior_peak_kw, *charge.up_to_kw]
+                found += [charge.prior_peak_kw] * (charge.mean_of_months > 1)
             else:
                 # Between two daily peaks, the sum of the overruns can cross the month's cap.
                 levels = np.unique(np.r_[0, days])

@@ -17,9 +17,10 @@ from tariffgym.core.inputs.when import When
 from tariffgym.data.clock import local_midnight
 from tariffgym.evaluation.own_code import contents_of_modules
 from tariffgym.plugins import Registered, is_built_in
-from tariffgym.rules import Rules
+from tariffgym.rules import SINCE_V2, Rules
 from tariffgym.scenarios.scenario import Scenario
 from tariffgym.simulation.episodes import Episodes
+from tariffgym.tariffs.per_kwh import PerKwh
 from tariffgym.tariffs.tariff import Tariff
 
 _TIMED = "months days hours name also"
@@ -103,12 +104,22 @@ def _keys_of_a_plug_in(parameters: BaseModel) -> list[str]:
     return list(dict.fromkeys([*names, *sorted(parameters.model_fields_set)]))
 
 
+def _given_keys(parameters: BaseModel, rules: Rules) -> set[str]:
+    """Keys that an older version fills in by itself, and that do nothing there, must leave its hash as released."""
+    idle = {"rules"}
+    if isinstance(parameters, Rules):
+        idle |= set(SINCE_V2)
+    if isinstance(parameters, PerKwh) and not rules.early_notice:
+        idle.add("announced_at")
+    return parameters.model_fields_set - idle
+
+
 def _hashed_keys(parameters: BaseModel, rules: Rules) -> list[str]:
     cls = type(parameters)
     if not is_built_in(cls):
         return _keys_of_a_plug_in(parameters)
     released = _FORMAT_1_KEYS.get(cls.__name__, "").split()
-    given = parameters.model_fields_set - set(released) - {"rules"}
+    given = _given_keys(parameters, rules) - set(released)
     if cls is Tariff and not rules.tariff_clock:
         given.discard("timezone")
     return released + sorted(given)
@@ -137,7 +148,7 @@ def scenario_fingerprint(scenario: Scenario, until: date | None = None) -> str:
     if scenario.rules.label == "v0":
         return digest(content(scenario))
     # Under later rules, some keys mean one thing when they are given and another when they are left out.
-    given = [sorted(part.model_fields_set - {"rules"}) for _, part in parts_of(scenario, BaseModel)]
+    given = [sorted(_given_keys(part, scenario.rules)) for _, part in parts_of(scenario, BaseModel)]
     return digest(content(scenario), scenario.rules.label, given)
 
 

@@ -1,6 +1,7 @@
 """The demand charge: a price per kW of a period's peak."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import model_validator
 
 from tariffgym.core.inputs.when import ALL_MONTHS, Months
@@ -29,8 +30,11 @@ class Demand(PeakCharge):
     ratchet: Fraction = parameter(0.0, "share", "At least this share of an earlier month's peak is billed.")
     ratchet_periods: int = parameter(11, "months", "How far back the ratchet looks.", ge=1)
     ratchet_months: Months = parameter(ALL_MONTHS, "", "The months whose peaks the ratchet counts.")
+    mean_of_months: int = parameter(
+        1, "months", "The mean of the last so many monthly peaks is billed, each at least the contract.", ge=1, le=120
+    )
     prior_peak_kw: NonNegative = parameter(
-        0.0, "kW", "The peak before the first step, for the ratchet or the first year."
+        0.0, "kW", "The peak before the first step, for the ratchet, the mean or the first year."
     )
 
     @model_validator(mode="after")
@@ -38,11 +42,13 @@ class Demand(PeakCharge):
         check_tiers(self.up_to_kw, len(self.price), "up_to_kw")
         if self.ratchet and (self.period != "month" or self.also):
             raise ValueError('a ratchet needs period = "month", and does not go with `also`')
+        if self.mean_of_months > 1 and (self.period != "month" or self.ratchet or self.up_to_kw):
+            raise ValueError('mean_of_months needs period = "month" and one price, and does not go with a ratchet')
         return self
 
     @property
     def months_remembered(self) -> int:
-        return self.ratchet_periods if self.ratchet else 12 * (self.period == "year")
+        return self.ratchet_periods if self.ratchet else max(12 * (self.period == "year"), self.mean_of_months - 1)
 
     def _earlier_months_kw(self, past: Metered | None) -> list[float]:
         """The peaks before an episode that its ratchet counts, the latest last."""
@@ -72,7 +78,54 @@ class Demand(PeakCharge):
         weight = (end - first) * clock.dt / self.per_hours if self.per_hours else share
         return weight * share_in_season(self, clock, first, end) if self.period == "month" else weight
 
+    def _monthly_kw(self, metered: Metered | None) -> np.ndarray:
+        """The peaks that a mean counts, the latest last: of the months before any metering, and of the metered ones.
+
+        It is NaN for a month that does not count, because it is unknown or the charge does not apply in it.
+        """
+        peaks_kw = [self.prior_peak_kw or np.nan] * (self.mean_of_months - 1)
+        if metered is not None:
+            days = [self.daily_peaks(metered, first, end) for first, end, _ in metered.months]
+            peaks_kw += [daily_kw.max() if len(daily_kw) else np.nan for daily_kw in days]
+        return np.maximum(peaks_kw, self.contract_kw)
+
+    def _setup_mean(self, meter: MeterSetup) -> None:
+        """A month's peak counts in its own bill and in later ones, so its price is the sum over those."""
+        metering, months = self.metering(meter), meter.clock.periods("month")
+        applies = np.array([metering[first:end].any() for first, end, _ in months])
+        weights = applies * np.array([self._weight(meter.clock, *month) for month in months])
+        age = np.subtract.outer(np.arange(len(months)), np.arange(len(months)))
+        counts = applies & (age >= 0) & (age < self.mean_of_months)  # by bill, which of the episode's peaks
+        past_kw = self._monthly_kw(meter.past)[1 - self.mean_of_months :]
+        before_kw = [past_kw[bill:][~np.isnan(past_kw[bill:])] for bill in range(len(months))]
+        per_peak = weights / np.maximum(counts.sum(axis=1) + [len(peaks) for peaks in before_kw], 1)
+        in_all_bills = per_peak @ counts
+        for index in np.flatnonzero(applies):
+            month = PeakPeriod(
+                start=months[index][0],
+                stop=months[index][1],
+                metering=meter.known_series(metering),
+                floor_kw=self.contract_kw,
+                tiers=1,
+                prices=in_all_bills[index] * np.array(self.price),
+                look_back=counts[index].sum() - 1,
+                averages=True,
+                own_share=per_peak[index] / in_all_bills[index] if per_peak[index] else 0.0,
+                before_kw=before_kw[index].sum(),
+            )
+            self.add_period(meter, month, metering)
+
+    def _bill_mean(self, metered: Metered) -> np.ndarray:
+        windows_kw = sliding_window_view(self._monthly_kw(metered), self.mean_of_months)
+        costs = [
+            0.0 if np.isnan(kw[-1]) else self._weight(metered.clock, *month) * self.price[0] * np.nanmean(kw)
+            for month, kw in zip(metered.months, windows_kw, strict=True)
+        ]
+        return np.array(costs)
+
     def setup(self, meter: MeterSetup) -> None:
+        if self.mean_of_months > 1:
+            return self._setup_mean(meter)
         clock = meter.clock
         billed = self.metering(meter)
         # A ratchet remembers the peaks of months in which the charge itself does not apply.
@@ -106,6 +159,8 @@ class Demand(PeakCharge):
         return np.maximum(metered.power_kw, self.kva_share * metered.apparent_kva)
 
     def bill(self, metered: Metered) -> np.ndarray:
+        if self.mean_of_months > 1:
+            return self._bill_mean(metered)
         by_step = np.zeros(metered.clock.steps)
         earlier_kw = [self.prior_peak_kw]
         for first, end, share in metered.clock.periods(self.period):

@@ -1,15 +1,20 @@
 """The minimum charge."""
 
+from datetime import timedelta
+from itertools import compress
 from typing import Literal
 
 import numpy as np
+from pydantic import model_validator
 
+from tariffgym.core.inputs.when import Seasons, in_seasons
 from tariffgym.core.linear.bill_plan import BillPlan
 from tariffgym.core.metering.metered import Metered
 from tariffgym.core.parts.charge import Charge, register_charge
 from tariffgym.core.parts.setup import MeterSetup
 from tariffgym.core.state.now import Now
 from tariffgym.core.state.records import Period
+from tariffgym.data.clock import Clock
 from tariffgym.params import NonNegative, parameter
 
 
@@ -24,9 +29,22 @@ class Minimum(Charge):
 
     price: NonNegative = parameter(..., "money", "The least that the period's charges add up to.")
     period: Literal["month", "year"] = parameter("month", "", '`"month"` or `"year"`.')
+    dates: Seasons = parameter((), "", "Seasons. It applies to the billing months whose last day lies in one.")
 
     State = MinimumPeriod
     account = "minimum"
+
+    @model_validator(mode="after")
+    def _seasons_are_monthly(self) -> Minimum:
+        if self.dates and self.period != "month":
+            raise ValueError('a minimum with dates needs period = "month"')
+        return self
+
+    def _periods(self, clock: Clock) -> list[tuple[int, int, float]]:
+        """The first step, the end and the share covered of each period in which it applies."""
+        periods = clock.periods(self.period)
+        last_days = np.array([clock.month_of(first)[1] - timedelta(days=1) for first, _, _ in periods], "datetime64[D]")
+        return list(compress(periods, in_seasons(self.dates, last_days)))
 
     @property
     def order(self) -> int:
@@ -39,8 +57,7 @@ class Minimum(Charge):
     def setup(self, meter: MeterSetup) -> None:
         clock = meter.clock
         periods = [
-            MinimumPeriod(start=first, stop=end, least=share * self.price)
-            for first, end, share in clock.periods(self.period)
+            MinimumPeriod(start=first, stop=end, least=share * self.price) for first, end, share in self._periods(clock)
         ]
         # A year is topped up in its last month. An episode that is shorter than a month pays its own share instead.
         ends_month = clock.cycle.is_read_on(clock.end_date)
@@ -63,7 +80,7 @@ class Minimum(Charge):
     def bill(self, metered: Metered) -> np.ndarray:
         top_up = np.zeros(len(metered.months))
         others = sum(metered.billed.values(), top_up.copy())
-        for first, end, share in metered.clock.periods(self.period):
+        for first, end, share in self._periods(metered.clock):
             months = np.unique(metered.month_of[first:end])
             top_up[months[-1]] = max(share * self.price - others[months].sum(), 0)
         return top_up

@@ -20,6 +20,9 @@ class PerKwh(TimedCharge):
         "day-ahead", "", 'When agents learn a series of prices; or `"always"` or `"real-time"`.'
     )
     published_at: TimeOfDay = parameter("13:00", "", "The time at which the next day's prices come out.")
+    announced_at: TimeOfDay | None = parameter(
+        None, "", "An earlier time at which they can be looked up. It counts under the rule `early_notice`."
+    )
     day_starts: TimeOfDay = parameter(
         "00:00", "", "The time at which a day of prices begins: the first after it is out."
     )
@@ -35,8 +38,11 @@ class PerKwh(TimedCharge):
             return np.full(clock.steps, clock.steps)
         if self.known == "real-time":
             return np.arange(1, clock.steps + 1)
+        published = minute_of_day(self.published_at)
+        if self.announced_at and clock.rules.early_notice:
+            published = min(published, minute_of_day(self.announced_at))
         # Counted in half days, so that an hour which the clocks repeat takes nothing back.
-        is_out = np.maximum.accumulate(2 * clock.day + (clock.minute >= minute_of_day(self.published_at))) % 2
+        is_out = np.maximum.accumulate(2 * clock.day + (clock.minute >= published)) % 2
         starts = minute_of_day(self.day_starts)
-        starts_same_day = starts > minute_of_day(self.published_at) and clock.rules.same_day_prices
+        starts_same_day = starts > published and clock.rules.same_day_prices
         return clock.step_at(clock.day + 1 + is_out - starts_same_day, starts)

@@ -15,6 +15,8 @@ from tariffgym.data.clock import Clock
 from tariffgym.data.holidays import utility_holidays
 from tariffgym.data.readers.weather import builtin_weather
 from tariffgym.envs.catalogue import resolve
+from tariffgym.evaluation.fingerprints import scenario_fingerprint
+from tariffgym.rules import Rules
 from tests.scenarios import hourly, make, plain
 
 FLAT = [{"kind": "energy", "price": 0.25}]
@@ -339,3 +341,29 @@ class TestVersions:
             assert stopped.value.code == 0
         results = json.loads(capsys.readouterr().out)
         assert results["rules"] == version and ("carry_over" in results["summary"][agent]["costs"]) == (version != "v0")
+
+
+@pytest.mark.parametrize(("version", "known_from"), [("v1", 20), ("v2", 11)])
+def test_tempos_colour_is_known_when_rte_publishes_it(version, known_from):
+    """A colour holds from 06:00 to 06:00, so Monday's ends with hour 30 and Tuesday's with hour 54."""
+    clock = Clock.between(date(2024, 1, 8), date(2024, 1, 12), "Europe/Paris", 60, Rules(version=version))
+    unknown_from = tg.Tariff(preset="edf-tempo-2023").charges[0].unpublished_from(clock)
+    assert list(unknown_from[known_from - 1 : known_from + 1]) == [30, 54]
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "released"),
+    [
+        ("campus-v1", {}, "51eb1ea1b38f"),
+        ("office-v1", {}, "d16dfea2a288"),
+        ("home-v1", {}, "c3088662a030"),
+        ("community-v1", {}, "d56a22009e7e"),
+        ("district-v1", {}, "b03f58e83391"),
+        ("coalition-v1", {}, "a5d02cd5abe4"),
+        ("home-v0", {"tariff": "tempo"}, "353b56f59f77"),
+        ("home-v1", {"tariff": "tempo"}, "5fbcb944a030"),
+    ],
+)
+def test_a_released_training_run_still_knows_its_scenario(name, changes, released):
+    """The hashes are those of release 0.2.0. A run resumes only on the one in its run.json."""
+    assert scenario_fingerprint(resolve(name, **changes)).startswith(released)

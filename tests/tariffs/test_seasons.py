@@ -37,6 +37,15 @@ def test_two_seasons_share_a_months_demand_charge_in_the_bill_the_reward_and_the
     assert tg.solve(env).cost == pytest.approx(13, abs=1e-4)
 
 
+def test_a_fixed_sum_is_paid_for_its_seasons_days_and_a_minimum_in_months_that_end_in_it():
+    assert bill([{"kind": "fixed", "price": 31.0, "dates": SUMMER}], "2024-04", "2024-07") == pytest.approx(16 + 31)
+    minimums = [{"kind": "minimum", "price": 7.0, "dates": WINTER}, {"kind": "minimum", "price": 20.0, "dates": SUMMER}]
+    assert bill(minimums, "2024-04", "2024-06") == pytest.approx(7 + 20)
+    # Out of season, not even a bill that is a credit is topped up.
+    credit = {"kind": "fixed", "price": -5.0}
+    assert bill([credit, minimums[1]], "2024-04", "2024-05") == pytest.approx(-5)
+
+
 @pytest.mark.parametrize("season", ["16-05..15-10", "05-16", "02-30..03-01"])
 def test_what_is_no_season_is_refused(season):
     with pytest.raises(ValueError, match="is no season; write two days, the month first"):

@@ -40,6 +40,19 @@ def _check_season(season: str) -> str:
 Seasons = Annotated[tuple[Annotated[str, AfterValidator(_check_season)], ...], OneOrMore]
 
 
+def in_seasons(seasons: tuple[str, ...], dates: np.ndarray) -> np.ndarray:
+    """Whether each date lies in one of the seasons. If none is given, every date does."""
+    if not seasons:
+        return np.ones(dates.shape, bool)
+    months = dates.astype("datetime64[M]")
+    day = 100 * (months.astype(int) % 12 + 1) + (dates - months).astype(int) + 1
+    within = [
+        (day >= first) & (day <= last) if first <= last else (day >= first) | (day <= last)
+        for first, last in map(_ends_of, seasons)
+    ]
+    return np.any(within, axis=0)
+
+
 def check_holidays(calendar: Holidays) -> Holidays:
     if isinstance(calendar, str):
         public_holidays(calendar, date.today().year)
@@ -74,15 +87,7 @@ class When(Params):
 
     def _in_season(self, clock: Clock) -> np.ndarray:
         """Whether each step lies within both `months` and `dates`."""
-        in_months = np.isin(clock.month, self.months)
-        if not self._seasons():
-            return in_months
-        day = 100 * clock.month.astype(int) + (clock.date - clock.date.astype("datetime64[M]")).astype(int) + 1
-        within = [
-            (day >= first) & (day <= last) if first <= last else (day >= first) | (day <= last)
-            for first, last in map(_ends_of, self._seasons())
-        ]
-        return in_months & np.any(within, axis=0)
+        return np.isin(clock.month, self.months) & in_seasons(self._seasons(), clock.date)
 
     def cuts_steps(self, clock: Clock) -> bool:
         """Whether it may begin or end in the middle of a step."""
