@@ -28,7 +28,7 @@ FAULTS = [
     (
         "2: the optimum forgets the loss on discharging",
         "devices/storage/planning.py",
-        "(discharge, dt / efficiency)",
+        "(discharge, dt / discharge_efficiency)",
         "(discharge, dt)",
         "test_the_optimum_replays",
     ),

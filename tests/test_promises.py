@@ -198,6 +198,7 @@ def _check_cars(site, fleet, episode, trace, info):
     names, lacking = [unit.name for unit in episode.template.units_of(Storage)], 0.0
     stores = episode.snapshot.of(Storage)
     stays = episode.snapshot.visits_of(Storage)
+    into, out_of = fleet.charge_efficiency or fleet.efficiency, fleet.discharge_efficiency or fleet.efficiency
     for stay in stays[[names[unit].startswith(f"{site}/") for unit in stays["unit"]]]:
         soc = trace[f"{names[stay['unit']]}/soc"].to_numpy()[stay["start"] : stay["end"]]
         power = trace[f"{names[stay['unit']]}/kw"].to_numpy()[stay["start"] : stay["end"]]
@@ -209,8 +210,7 @@ def _check_cars(site, fleet, episode, trace, info):
             assert -stay["discharge_kw"] - 1e-9 <= kw <= stay["charge_kw"] + 1e-9
             into_taper = max(kwh / stay["capacity_kwh"] - fleet.taper_from, 0) / (1 - fleet.taper_from)
             assert kw <= stay["charge_kw"] * (1 - (1 - fleet.taper_to) * into_taper) + 1e-9
-            efficiency = stores["efficiency"][stay["unit"]]
-            kwh = kwh * stores["retention"][stay["unit"]] + dt * kw * (efficiency if kw > 0 else 1 / efficiency)
+            kwh = kwh * stores["retention"][stay["unit"]] + dt * kw * (into if kw > 0 else 1 / out_of)
             fills_up = kw > 0 and kwh >= stay["high_kwh"] - 1e-6
             assert kw == 0 or abs(kw) >= fleet.min_kw - 1e-3 or fills_up or abs(kw) < 1e-9
         lacking += abs(kwh - soc[-1] * stay["capacity_kwh"])

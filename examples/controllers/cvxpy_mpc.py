@@ -47,7 +47,7 @@ class CvxpyMPC(tg.Controller):
             discharge_kw = cp.Variable(steps, bounds=[0, battery["discharge_kw"]])
             energy_kwh = cp.Variable(steps, bounds=[battery["low_kwh"], battery["high_kwh"]])
             before_kwh = cp.hstack([battery["energy_kwh"], energy_kwh])[:-1]
-            gain_kw = battery["efficiency"] * charge_kw - discharge_kw / battery["efficiency"]
+            gain_kw = battery["charge_efficiency"] * charge_kw - discharge_kw / battery["discharge_efficiency"]
             rules.append(energy_kwh == battery["retention"] * before_kwh + dt * gain_kw)
             cost += dt * cp.sum(battery["wear_in"] * charge_kw + battery["wear_out"] * discharge_kw)
             power_kw[name] = charge_kw - discharge_kw
@@ -55,10 +55,11 @@ class CvxpyMPC(tg.Controller):
             # The horizon is short and the forecast is wrong, so energy in store has a worth of its own.
             cost -= self.reserve_share * view.peaks["price"].sum() * dt * cp.sum(energy_kwh)
             if forecast.index[-1] + view.step < view.end:
-                worth = (self.stored_share * price.min() - battery["wear_out"]) * battery["efficiency"]
+                worth = (self.stored_share * price.min() - battery["wear_out"]) * battery["discharge_efficiency"]
                 cost -= max(worth, 0) * energy_kwh[-1]
             elif battery["may_end_lower"]:
-                cost += price.max() / battery["efficiency"] * cp.pos(battery["promised_kwh"] - energy_kwh[-1])
+                lacking_kwh = cp.pos(battery["promised_kwh"] - energy_kwh[-1])
+                cost += price.max() / battery["charge_efficiency"] * lacking_kwh
             else:
                 rules.append(energy_kwh[-1] >= battery["promised_kwh"] - 1e-6)
 

@@ -93,7 +93,7 @@ def _owed_to_cars(snapshot: Snapshot, after: Simulator, stop: int) -> np.ndarray
     """What the cars that are still present at `stop` will cost to charge, at the cheapest price."""
     stores = after.of(Storage)
     roots = snapshot.roots_of(snapshot.of(Storage))
-    lacking_kwh = (stores["promised_kwh"] - stores["energy_kwh"]).clip(0) / stores["efficiency"]
+    lacking_kwh = (stores["promised_kwh"] - stores["energy_kwh"]).clip(0) / stores["charge_efficiency"]
     price = (1 + roots["tax"]) * snapshot.series[roots["cheapest"], snapshot.t] + stores["wear_in"] - stores["value_in"]
     return (price * lacking_kwh * (stores["is_car"] & (stores["present_until"] > stop))).sum(axis=1)
 

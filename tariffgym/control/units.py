@@ -1,5 +1,6 @@
 """The tables of a site's equipment: its units, and the stays of its cars."""
 
+import math
 from dataclasses import fields
 from functools import cache
 from typing import Any, get_type_hints
@@ -69,6 +70,8 @@ def _row(frame: Frame, now: Snapshot, unit: Any) -> dict[str, Any]:
         if record["present_until"] <= now.steps:
             row["departure"] = frame.clock.index[0] + int(record["present_until"]) * frame.clock.step
     if unit.model is Storage:
+        into, out_of = float(record["charge_efficiency"]), float(record["discharge_efficiency"])
+        row |= {"charge_efficiency": into, "discharge_efficiency": out_of, "efficiency": math.sqrt(into * out_of)}
         return {name: value for name, value in row.items() if name not in _DISPATCHERS_NOTES}
     return row
 

@@ -45,7 +45,8 @@ class Battery(Storage):
             high_kwh=self.soc_max * self.capacity_kwh,
             charge_kw=self.charge_kw,
             discharge_kw=self.charge_kw if self.discharge_kw is None else self.discharge_kw,
-            efficiency=self.efficiency,
+            charge_efficiency=self.efficiency_in,
+            discharge_efficiency=self.efficiency_out,
             retention=self.retention(site.clock.dt),
             may_end_lower=site.clock.rules.free_end and site.clock.rules.counts_carry_over,
             stops_at_promise=site.clock.rules.stops_at_promise,
@@ -53,6 +54,6 @@ class Battery(Storage):
             exports=self.export,
             revises=site.inverter_kw < np.inf or not (self.grid_charging and self.export),
             refill_kw=site.inverter_kw,
-            wear_out=self.wear_per_kwh / self.efficiency,
+            wear_out=self.wear_per_kwh / self.efficiency_out,
         )
         site.add(battery, flexible_kw=min(self.charge_kw, self.capacity_kwh / 2))

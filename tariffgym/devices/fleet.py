@@ -40,7 +40,7 @@ def _as_sessions(value: Any, info: ValidationInfo) -> SessionGenerator | Logged:
 class Fleet(Storage):
     """Chargers, each a unit. A car draws the lesser of its own power and the charger's."""
 
-    efficiency: Efficiency = parameter(0.93, "share", "The efficiency each way.")
+    efficiency: Efficiency = parameter(0.93, "share", "The efficiency each way, unless it is given for one way.")
     chargers: int = parameter(..., "", "How many there are.", ge=0, le=MAX_CHARGERS)
     charger_kw: Positive = parameter(..., "kW", "The most that a charger draws.")
     discharge_kw: NonNegative = parameter(0.0, "kW", "The most that a charger gives. With 0 it is one-way.")
@@ -89,17 +89,18 @@ class Fleet(Storage):
 
     def setup(self, site: SiteSetup) -> None:
         throughput = self.wear_on == "throughput"
-        valued = self.efficiency if self.value_on == "battery" else 1.0
+        values_cells = self.value_on == "battery"
         charger = StoreState(
             present_until=0,
             is_car=True,
             stops_at_promise=site.clock.rules.stops_at_promise,
-            efficiency=self.efficiency,
+            charge_efficiency=self.efficiency_in,
+            discharge_efficiency=self.efficiency_out,
             retention=self.retention(site.clock.dt),
             wear_in=self.wear_per_kwh * throughput,
-            wear_out=self.wear_per_kwh / (1.0 if throughput else self.efficiency),
-            value_in=self.value_per_kwh * valued,
-            value_out=self.value_per_kwh / valued,
+            wear_out=self.wear_per_kwh / (1.0 if throughput else self.efficiency_out),
+            value_in=self.value_per_kwh * (self.efficiency_in if values_cells else 1.0),
+            value_out=self.value_per_kwh / (self.efficiency_out if values_cells else 1.0),
             pace=PACE,
             min_kw=self.min_kw,
             taper_from=self.taper_from,
@@ -117,7 +118,7 @@ class Fleet(Storage):
         if isinstance(source, SessionGenerator):
             sessions = source.sessions(draw, site, self.chargers)
         else:
-            read = partial(source.sessions, draw.clock, self.chargers, self.efficiency, self.soc_max)
+            read = partial(source.sessions, draw.clock, self.chargers, self.efficiency_in, self.soc_max)
             sessions = draw.clock.memo(("sessions", id(self)), read)
         return self.stays(sessions, draw.clock.dt, site)
 
@@ -128,7 +129,7 @@ class Fleet(Storage):
         wanted_kwh = sessions.capacity_kwh * sessions.soc_required
         high_kwh = np.maximum(sessions.capacity_kwh * self.soc_max, energy_kwh)
         charge_kw = np.fmin(sessions.charge_kw, self.charger_kw)
-        gain_kwh = charge_kw * (self.efficiency * dt)
+        gain_kwh = charge_kw * (self.efficiency_in * dt)
         retention = self.retention(dt)
         if retention < 1:
             self.check_leak(high_kwh, charge_kw * self.taper_to, dt, f"a car at {site}")
@@ -150,7 +151,8 @@ class Fleet(Storage):
         stays["charge_kw"] = charge_kw
         stays["discharge_kw"] = np.fmin(sessions.discharge_kw, self.discharge_kw)
         if self.taper_to < 1:
-            cells = self.model_dump(include={"efficiency", "taper_from", "taper_to"}) | {"retention": retention}
+            cells = self.model_dump(include={"taper_from", "taper_to"})
+            cells |= {"charge_efficiency": self.efficiency_in, "retention": retention}
             stays["promised_kwh"] = np.minimum(promised_kwh, tapered_reach_kwh(stays, cells, dt))
         short_kwh = wanted_kwh - stays["promised_kwh"]
         return stays if steps.all() else stays[steps > 0], short_kwh[short_kwh > 1e-9]

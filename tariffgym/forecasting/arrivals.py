@@ -76,7 +76,7 @@ def seated(now: Snapshot, stays: np.ndarray) -> np.ndarray:
         places[own] = np.where(taken >= 0, chargers[taken], -1)
     stays["unit"] = places
     stays = stays[places >= 0]
-    gain_kwh = stays["charge_kw"] * stores["efficiency"][stays["unit"]] * now.dt
+    gain_kwh = stays["charge_kw"] * stores["charge_efficiency"][stays["unit"]] * now.dt
     leak_kwh = stays["high_kwh"] * (1 - stores["retention"][stays["unit"]])
     reachable_kwh = stays["energy_kwh"] + (gain_kwh - leak_kwh) * (stays["end"] - stays["start"])
     stays["promised_kwh"] = np.minimum(stays["promised_kwh"], reachable_kwh)

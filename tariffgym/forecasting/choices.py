@@ -82,7 +82,7 @@ def _stays_of(view: View, charger: int, table: pd.DataFrame) -> np.ndarray:
     frame = view._journal.frame
     unit = frame.units_of(Storage)[charger]
     fleet = Fleet.model_construct(**unit.sizes)  # type: ignore[arg-type]
-    sessions = SessionsData(data=table).sessions(frame.clock, len(table), fleet.efficiency, fleet.soc_max)
+    sessions = SessionsData(data=table).sessions(frame.clock, len(table), fleet.efficiency_in, fleet.soc_max)
     stays, _ = fleet.stays(sessions, frame.clock.dt, unit.name)
     stays["unit"] = charger
     return stays

@@ -24,7 +24,8 @@ class Flexibility(NamedTuple):
     most_kwh: np.ndarray
     charge_kw: np.ndarray
     discharge_kw: np.ndarray
-    efficiency: float
+    charge_efficiency: float
+    discharge_efficiency: float
     dt: float
 
     def narrowed(self, share: float) -> Flexibility:
@@ -32,7 +33,7 @@ class Flexibility(NamedTuple):
         curves = np.array(self[:4])
         mean = curves.mean(axis=2, keepdims=True)
         least_kwh, most_kwh, charge_kw, discharge_kw = mean + share * (curves - mean)
-        return Flexibility(least_kwh, most_kwh, charge_kw, discharge_kw, self.efficiency, self.dt)
+        return self._replace(least_kwh=least_kwh, most_kwh=most_kwh, charge_kw=charge_kw, discharge_kw=discharge_kw)
 
 
 def _add_from(changes: np.ndarray, step: float, amount: float) -> None:
@@ -55,7 +56,7 @@ def _add_stays(changes: np.ndarray, stays: np.ndarray, stores: np.ndarray, t: in
             _add_from(changes[row], end, -power_kw)
         lowest_kwh = min(stay.low_kwh - stay.energy_kwh, 0.0) if stay.discharge_kw > 0 else 0.0
         regained_kwh = 0.0
-        gain_kwh = charge_kw * store.efficiency * dt
+        gain_kwh = charge_kw * store.charge_efficiency * dt
         if gain_kwh > 0:
             needed_kwh = (stay.low_kwh if store.may_end_lower else stay.promised_kwh) - stay.energy_kwh
             highest_kwh = max(needed_kwh if store.is_car else stay.high_kwh - stay.energy_kwh, 0.0)
@@ -82,20 +83,21 @@ def flexibility(now: Snapshot, t: int, steps: int, sure: np.ndarray, possible: l
     curves = changes[..., :steps].cumsum(axis=-1)
     curves[:, :_CHARGE] = curves[:, :_CHARGE].cumsum(axis=-1)
     least_kwh, most_kwh, charge_kw, discharge_kw = np.ascontiguousarray(curves.transpose(1, 2, 0))
-    efficiency = float(stores["efficiency"][sure["unit"]].mean() if len(sure) else stores["efficiency"].mean())
-    return Flexibility(least_kwh, most_kwh, charge_kw, discharge_kw, efficiency, now.dt)
+    counted = stores[sure["unit"]] if len(sure) else stores
+    into, out_of = float(counted["charge_efficiency"].mean()), float(counted["discharge_efficiency"].mean())
+    return Flexibility(least_kwh, most_kwh, charge_kw, discharge_kw, into, out_of, now.dt)
 
 
 def _change_kwh(store: Flexibility, step: int, path: int, room_kw: float) -> float:
     """What a step adds to the store if it fills the room under a level, or makes up for the lack of it."""
     power_kw = min(max(room_kw, -store.discharge_kw[step, path]), store.charge_kw[step, path])
-    return store.dt * min(power_kw * store.efficiency, power_kw * (1 / store.efficiency))
+    return store.dt * min(power_kw * store.charge_efficiency, power_kw * (1 / store.discharge_efficiency))
 
 
 def hold(store: Flexibility, load_kw: np.ndarray, ceiling_kw: np.ndarray, grid_kw: np.ndarray) -> None:
     """Write the grid power by step and future, if the store charges up to each step's ceiling and discharges to it."""
-    into = 1 / (store.efficiency * store.dt)
-    out_of = store.efficiency / store.dt
+    into = 1 / (store.charge_efficiency * store.dt)
+    out_of = store.discharge_efficiency / store.dt
     energy_kwh = np.zeros(load_kw.shape[1])
     for step in range(len(load_kw)):
         for path in range(len(energy_kwh)):

@@ -82,7 +82,7 @@ def _set_fields(record: np.void, unit: NamedUnit, given: Given) -> None:
 def _charges(fleet: Fleet, unit: str, given: Given, notes: list[str]) -> tuple[float, float, float]:
     """A car's capacity, its charge now and the charge that it needs. As in a log, `energy_kwh` is on the grid side."""
     if "energy_kwh" in given or not given.keys() & {"soc", "capacity_kwh", "soc_required"}:
-        return max(_size(given, unit, "energy_kwh") * fleet.efficiency, 1e-12) / fleet.soc_max, 0.0, fleet.soc_max
+        return max(_size(given, unit, "energy_kwh") * fleet.efficiency_in, 1e-12) / fleet.soc_max, 0.0, fleet.soc_max
     soc, required = _number(given, unit, "soc"), _size(given, unit, "soc_required")
     if not _is_soc(soc):
         notes.append(f"{unit} reports a soc of {soc:g}, which must be a share from 0 to 1, so it is taken to be empty")

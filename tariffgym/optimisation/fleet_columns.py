@@ -43,9 +43,10 @@ class Groups:
         for name in ("energy", "low", "high"):
             cars[name] = stays[f"{name}_kwh"]
         cars["need"] = stays["promised_kwh"]
-        cars["efficiency"] = stores["efficiency"]
-        cars["gain"] = stays["charge_kw"] * stores["efficiency"] * self.dt
-        cars["loss"] = stays["discharge_kw"] / stores["efficiency"] * self.dt
+        for name in ("charge_efficiency", "discharge_efficiency"):
+            cars[name] = stores[name]
+        cars["gain"] = stays["charge_kw"] * stores["charge_efficiency"] * self.dt
+        cars["loss"] = stays["discharge_kw"] / stores["discharge_efficiency"] * self.dt
         cars["cost_in"], cars["cost_out"] = costs_per_kwh(stores)
 
         # A schedule has an entry for each step of each stay.

@@ -22,7 +22,8 @@ class Car(Record):
     need: float
     gain: float  # the battery's kWh from a step at full power
     loss: float
-    efficiency: float
+    charge_efficiency: float
+    discharge_efficiency: float
     cost_in: float
     cost_out: float
 
@@ -55,8 +56,10 @@ def cheapest_schedules(
                 price = prices[car.price_at + step] / dt
                 for side in range(2):
                     piece = 2 * step + side
-                    size = car.gain if side else car.loss
-                    rate = (price + car.cost_in) / car.efficiency if side else (price - car.cost_out) * car.efficiency
+                    if side:
+                        size, rate = car.gain, (price + car.cost_in) / car.charge_efficiency
+                    else:
+                        size, rate = car.loss, (price - car.cost_out) * car.discharge_efficiency
                     bought[piece], at = 0.0, tail
                     if size > 0:
                         while at > head and slope[at - 1] > rate:
@@ -80,8 +83,8 @@ def cheapest_schedules(
                     lowest = lowest + taken if width[head] <= 0 else floor
                     head += width[head] <= 0
             for step in range(car.steps):
-                discharged = (car.loss - bought[2 * step]) * car.efficiency
-                charged = bought[2 * step + 1] / car.efficiency
+                discharged = (car.loss - bought[2 * step]) * car.discharge_efficiency
+                charged = bought[2 * step + 1] / car.charge_efficiency
                 cost += car.cost_in * charged + car.cost_out * discharged
                 schedule[car.first + step] = (charged - discharged) / dt
                 power[car.price_at + step] += (charged - discharged) / dt

@@ -54,6 +54,6 @@ def _stays(scenario: Scenario, windows: set[tuple[date, date]]) -> Iterator[np.n
             start, end = (local_midnight(day, scenario.timezone) for day in window)
             stays = log[(log["arrival"] >= start) & (log["arrival"] < end)]
             gain_kwh = stays["capacity_kwh"] * (stays["soc_required"].clip(upper=fleet.soc_max) - stays["soc_arrival"])
-            wanted_kwh = stays["energy_kwh"].fillna(gain_kwh.clip(lower=0) / fleet.efficiency)
+            wanted_kwh = stays["energy_kwh"].fillna(gain_kwh.clip(lower=0) / fleet.efficiency_in)
             minutes = [(stays[key] - start) / pd.Timedelta(minutes=1) for key in ("arrival", "departure")]
             yield np.array([*minutes, wanted_kwh, np.fmin(stays["charger_kw"], fleet.charger_kw)], float)

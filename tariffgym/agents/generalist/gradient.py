@@ -9,7 +9,16 @@ derivative of the cost in x.
 import numpy as np
 
 from tariffgym.agents.generalist.network import BUYING, SELLING, Network, backward
-from tariffgym.agents.generalist.problem import BILL_FLOOR, ENERGY_FLOOR, HAIR_KW, NONE, Problem, Sample, marginal_price
+from tariffgym.agents.generalist.problem import (
+    BILL_FLOOR,
+    ENERGY_FLOOR,
+    HAIR_KW,
+    NONE,
+    Problem,
+    Sample,
+    marginal_price,
+    mean_round_trip,
+)
 from tariffgym.agents.generalist.rollout import Rollout, end_price, play
 from tariffgym.agents.generalist.sharing import STEADY, between, cost_per_kw, kwh_per_kw
 from tariffgym.simulation.simulator import compiled
@@ -87,7 +96,7 @@ def possible_saving(sample: Sample) -> float:
     steps = problem.steps[: max(len(problem.steps) // per_day, 1) * per_day]
     load_kw, buy, sell = (steps[name].reshape(max(len(steps) // per_day, 1), -1) for name in ("load_kw", "buy", "sell"))
     batteries = sample.stays.stores[~sample.stays.stores["is_car"]]
-    round_trip = batteries["efficiency"].mean() ** 2 if len(batteries) else 1.0
+    round_trip = mean_round_trip(batteries) if len(batteries) else 1.0
     wear = (batteries["wear_in"] + batteries["wear_out"]).mean() if len(batteries) else 0.0
     spreads = round_trip * (buy.max(axis=1) - wear) - np.where(load_kw < 0, sell.clip(0), buy).min(axis=1)
     on_energy = spreads.clip(0).sum() + _LEAST_DAILY_SAVING * len(spreads) * problem.price_scale

@@ -218,3 +218,7 @@ def varied(rng: np.random.Generator, sample: Sample, factor: float) -> Sample:
         stores[name][batteries] *= power
     unit_kw = problem.unit_kw - battery_unit_kw(stays.stores) + battery_unit_kw(stores)
     return Sample(problem._replace(unit_kw=unit_kw, periods=periods), stays._replace(stores=stores), floors)
+
+
+def mean_round_trip(stores: np.ndarray) -> float:
+    return float(stores["charge_efficiency"].mean() * stores["discharge_efficiency"].mean())

@@ -20,6 +20,7 @@ from tariffgym.agents.generalist.problem import (
     Window,
     battery_unit_kw,
     mark_periods,
+    mean_round_trip,
 )
 from tariffgym.agents.generalist.steering import left_alone, units_behind
 from tariffgym.control.journal import DaysBefore
@@ -139,7 +140,7 @@ class Reader:
             price_scale,
             knows_limits,
             safeguards.spare_share,
-            round_trip=float(stores["efficiency"].mean() ** 2),
+            round_trip=mean_round_trip(stores),
             wear=float((stores["wear_out"] + stores["wear_in"]).mean()),
             driver_value=float(stores["value_in"].mean()),
         )
@@ -217,7 +218,7 @@ class Reader:
 
     def _add_cars(self, stays: np.ndarray, row_of_step_0: int, stop_row: int) -> np.ndarray:
         """Returns the steady power of each stay."""
-        efficiency = self._dates.snapshot.of(Storage)["efficiency"][stays["unit"]]
+        efficiency = self._dates.snapshot.of(Storage)["charge_efficiency"][stays["unit"]]
         hours = (stays["end"] - stays["start"]) * self._dates.frame.clock.dt
         steady_kw = (stays["promised_kwh"] - stays["energy_kwh"]).clip(0) / efficiency / hours
         cars_kw = self._steps["cars_kw"][:stop_row]

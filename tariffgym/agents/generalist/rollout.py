@@ -79,7 +79,7 @@ def end_price(problem: Problem, store: Any) -> float:
     if store.is_car or abs(store.energy_kwh - store.promised_kwh) < 1e-9:
         return 0.0
     price = last.use_price if store.energy_kwh < store.promised_kwh else last.refill_price * problem.credits_spare
-    return max(price, 0.0) / store.efficiency
+    return max(price, 0.0) / store.charge_efficiency
 
 
 def _play(

@@ -20,7 +20,7 @@ from tariffgym.agents.generalist.problem import (
 )
 from tariffgym.agents.generalist.sharing import IDLE, SAFE, between
 from tariffgym.core.state.now import clip
-from tariffgym.devices.storage.physics import power_to
+from tariffgym.devices.storage.physics import power_to, round_trip
 from tariffgym.tariffs.tiers import cost_in_tiers
 
 
@@ -65,7 +65,7 @@ def worthwhile_kw(store: Any, step: Any, price_share: float, peaks_count: bool, 
     """The most that a store should draw to go beyond its promise: for its driver, for a trade, or to shave a peak."""
     worth = store.value_in - store.wear_in
     if store.discharge_kw > 0:
-        worth += max(store.efficiency**2 * (price_share * step.use_price - store.wear_out - store.value_out), 0.0)
+        worth += max(round_trip(store) * (price_share * step.use_price - store.wear_out - store.value_out), 0.0)
     if worth > price_share * step.buy:
         return np.inf if store.is_car else room_kw
     if store.discharge_kw > 0 and peaks_count:
@@ -85,7 +85,7 @@ def least_trade_kw(problem: Problem, t: int, slots: np.ndarray, stores: np.ndarr
     for slot in slots:
         store = stores[slot.store]
         refill = price_share * (step.refill_price if store.charges_from_grid else step.surplus_price)
-        cost = (refill + store.wear_in - store.value_in) / store.efficiency**2 + store.wear_out + store.value_out
+        cost = (refill + store.wear_in - store.value_in) / round_trip(store) + store.wear_out + store.value_out
         idle_kw += slot.anchors_kw[IDLE]
         if price_share * step.buy > cost:
             using_kw += slot.anchors_kw[SAFE]
@@ -110,7 +110,7 @@ def least_shaving_kw(problem: Problem, t: int, slots: np.ndarray, stores: np.nda
     for slot in slots:
         store = stores[slot.store]
         if store.discharge_kw > 0:
-            cost = min(cost, max(step.refill_price / store.efficiency**2 + store.wear_out - step.buy, 1e-12))
+            cost = min(cost, max(step.refill_price / round_trip(store) + store.wear_out - step.buy, 1e-12))
     level_kw = np.inf
     for window in problem.windows[t]:
         if window.period != NONE and window.metering:
@@ -131,7 +131,7 @@ def _late_kw(slot: Any, store: Any, dt: float, is_dearer: bool) -> float:
         return 0.0
     lowest_kwh = store.low_kwh if store.discharge_kw > 0 else store.energy_kwh
     sure_kw = store.charge_kw * store.taper_to * store.charges_from_grid
-    return clip((slot.safe_kwh - lowest_kwh) / (store.efficiency * dt), 0.0, sure_kw)
+    return clip((slot.safe_kwh - lowest_kwh) / (store.charge_efficiency * dt), 0.0, sure_kw)
 
 
 def find_safe_kwh(
@@ -151,7 +151,7 @@ def find_safe_kwh(
     has_cars = False
     for slot in slots:
         store = stores[slot.store]
-        gain_kwh = store.charge_kw * store.efficiency * dt * (store.present_until - 1 - last)
+        gain_kwh = store.charge_kw * store.charge_efficiency * dt * (store.present_until - 1 - last)
         slot.safe_kwh = max(store.promised_kwh - max(gain_kwh, 0.0), store.low_kwh)
         has_cars |= store.is_car
         discharge_kw += store.discharge_kw * (not store.is_car)
@@ -173,10 +173,10 @@ def find_safe_kwh(
             store = stores[slot.store]
             if store.present_until > later and room_kw > 0 and wanted_kw > 0:
                 given_kw = _late_kw(slot, store, dt, is_dearer) * min(room_kw / wanted_kw, 1.0)
-                slot.safe_kwh -= given_kw * store.efficiency * dt
+                slot.safe_kwh -= given_kw * store.charge_efficiency * dt
             elif then.least_room_kw < 0 and not store.is_car and discharge_kw > 0:
                 given_kw = store.discharge_kw * min(-then.least_room_kw / discharge_kw, 1.0)
-                slot.safe_kwh = min(slot.safe_kwh + given_kw / store.efficiency * dt, store.high_kwh)
+                slot.safe_kwh = min(slot.safe_kwh + given_kw / store.discharge_efficiency * dt, store.high_kwh)
     for slot in slots:
         store = stores[slot.store]
         backup_kwh = store.promised_kwh if now.needs_backup and not store.is_car else 0.0
@@ -185,7 +185,7 @@ def find_safe_kwh(
 
 def without_crumb_kw(store: Any, power_kw: float, dt: float) -> float:
     """A charger with a least power leaves no rest that is smaller: a step at that power would overshoot the promise."""
-    missing_kw = (store.promised_kwh - store.energy_kwh) / (store.efficiency * dt)
+    missing_kw = (store.promised_kwh - store.energy_kwh) / (store.charge_efficiency * dt)
     if power_kw < 0 or not 0 < missing_kw - max(power_kw, store.min_kw) < store.min_kw:
         return power_kw
     if power_kw < store.min_kw / 2:

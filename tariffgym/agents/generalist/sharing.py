@@ -113,7 +113,7 @@ def between(by_anchor: np.ndarray, anchor: int, share: float) -> float:
 
 def kwh_per_kw(store: Any, power_kw: float, dt: float) -> float:
     """The slope of `stored_kw`, over a step."""
-    return dt * (store.efficiency if power_kw >= 0 else 1 / store.efficiency)
+    return dt * (store.charge_efficiency if power_kw >= 0 else 1 / store.discharge_efficiency)
 
 
 def cost_per_kw(store: Any, power_kw: float, dt: float) -> float:

@@ -43,7 +43,8 @@ class _Bounds(NamedTuple):
     urgent_kwh: np.ndarray  # the part of the reserve that a middling future needs
     level_kw: np.ndarray
     charging_kw: np.ndarray  # the level up to which the stores may charge what is not urgent
-    efficiency: float
+    charge_efficiency: float
+    discharge_efficiency: float
 
 
 class Follower:
@@ -96,7 +97,7 @@ class Follower:
         own = [stays[self._is_own[stays["unit"]]] for stays in (present, *coming)]
         store = flexibility(now, now.t, steps, own[0], own[1:])
         least_kwh, most_kwh, charge_kw, discharge_kw = np.take(store[:4], np.arange(_PATHS) % len(coming), axis=2)
-        return Flexibility(least_kwh, most_kwh, charge_kw, discharge_kw, store.efficiency, store.dt)
+        return store._replace(least_kwh=least_kwh, most_kwh=most_kwh, charge_kw=charge_kw, discharge_kw=discharge_kw)
 
     def _try_futures(self, view: View, plan: Plan | None, later: LaterLevels) -> _Bounds:
         now = view._state
@@ -130,7 +131,8 @@ class Follower:
         charging_kw = np.maximum(compiled(ceilings_kw)(windows, sure_kw), expected_kw[:, 0] + cars_kw)
         urgent_kwh = np.median(compiled(needs_kwh)(likely, ceiling_kw[:, None] - likely_kw)[soon], axis=1)
         cars = len(now.visits_of(Storage))
-        return _Bounds(now.t, cars, reserve_kwh, urgent_kwh, ceiling_kw[soon], charging_kw[soon], store.efficiency)
+        efficiencies = store.charge_efficiency, store.discharge_efficiency
+        return _Bounds(now.t, cars, reserve_kwh, urgent_kwh, ceiling_kw[soon], charging_kw[soon], *efficiencies)
 
     def look_ahead(self, view: View, plan: Plan | None, later: Callable[[], LaterLevels], drawn_kw: float) -> None:
         """Try the futures again if an hour has passed, a car has come, or the load is at the level.
@@ -142,7 +144,9 @@ class Follower:
             return
         bounds = self._bounds
         if bounds and now.t - bounds.start < len(bounds.level_kw) and bounds.cars == len(now.visits_of(Storage)):
-            self._stored_kwh += now.dt * min(drawn_kw * bounds.efficiency, drawn_kw / bounds.efficiency)
+            self._stored_kwh += now.dt * min(
+                drawn_kw * bounds.charge_efficiency, drawn_kw / bounds.discharge_efficiency
+            )
             if now.series[now.meters["net"][self._root], now.t] < bounds.level_kw[now.t - bounds.start]:
                 return
         self._bounds = self._try_futures(view, plan, later())
@@ -166,7 +170,8 @@ class Follower:
         age = now.t - bounds.start
         lacking_kwh = np.array([bounds.reserve_kwh[age], bounds.urgent_kwh[age]]) - self._stored_kwh
         least_kw, urgent_kw = (
-            idle_kw + np.maximum(lacking_kwh / bounds.efficiency, lacking_kwh * bounds.efficiency) / now.dt
+            idle_kw
+            + np.maximum(lacking_kwh / bounds.charge_efficiency, lacking_kwh * bounds.discharge_efficiency) / now.dt
         )
         most_kw = min(bounds.level_kw[age], max(bounds.charging_kw[age], idle_kw, urgent_kw))
         if self._is_repaid[now.t - plan.start]:

@@ -19,7 +19,7 @@ class Wanted(NamedTuple):
 
 def _cars_range_kw(now: Snapshot, cars: np.ndarray, planned_kw: float) -> tuple[float, float]:
     """What the cars that are here must draw in all, and what they have a use for."""
-    per_kwh = 1 / (cars["efficiency"] * now.dt)
+    per_kwh = 1 / (cars["charge_efficiency"] * now.dt)
     needed_kw = (cars["promised_kwh"] - cars["energy_kwh"]) * per_kwh
     forced_kw = needed_kw - cars["charge_kw"] * (cars["present_until"] - now.t - 1)
     useful_kw = np.where(cars["value_in"] > 0, (cars["high_kwh"] - cars["energy_kwh"]) * per_kwh, needed_kw)
@@ -31,7 +31,8 @@ def _storing_pays(now: Snapshot, meter: np.void, batteries: np.ndarray) -> bool:
     """Whether a surplus is better kept for the site's own load than sold. A car needs its energy anyway."""
     buy = (1 + meter["tax"]) * now.series[meter["buy"], now.t]
     sell = (1 + meter["tax"]) * now.series[meter["sell"], now.t] + meter["net_metering"] * buy
-    kept = (batteries["efficiency"] ** 2 * (buy - batteries["wear_out"])).min(initial=buy)
+    round_trip = batteries["charge_efficiency"] * batteries["discharge_efficiency"]
+    kept = (round_trip * (buy - batteries["wear_out"])).min(initial=buy)
     return bool(kept > sell)
 
 

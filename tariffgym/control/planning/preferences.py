@@ -35,7 +35,7 @@ class Preferences:
         roots = snapshot.roots_of(stores)
         price = snapshot.series[roots["buy"], snapshot.t : stop].min(axis=1) * (1 + roots["tax"])
         stays_on = ~stores["is_car"] & (stores["present_until"] > stop)
-        return stays_on * ((self.stored_share * price - stores["wear_out"]) * stores["efficiency"]).clip(0)
+        return stays_on * ((self.stored_share * price - stores["wear_out"]) * stores["discharge_efficiency"]).clip(0)
 
     def _refill_price(self, horizon: Horizon) -> np.ndarray:
         """Of a kWh that a battery lacks of its initial charge. The sun refills one that it would fill to the brim."""
@@ -45,8 +45,8 @@ class Preferences:
         buy = horizon.series[roots["buy"]].min(axis=1)
         sell = horizon.series[roots["sell"]].min(axis=1) + roots["net_metering"] * buy
         daily_surplus_kwh = 24 * (-horizon.series[roots["net"]]).clip(0).mean(axis=1)
-        overflows = daily_surplus_kwh * stores["efficiency"] > stores["high_kwh"] - stores["promised_kwh"]
-        return np.where(overflows, np.minimum(buy, sell), buy) * (1 + roots["tax"]) / stores["efficiency"]
+        overflows = daily_surplus_kwh * stores["charge_efficiency"] > stores["high_kwh"] - stores["promised_kwh"]
+        return np.where(overflows, np.minimum(buy, sell), buy) * (1 + roots["tax"]) / stores["charge_efficiency"]
 
     def _value_what_is_left(self, horizon: Horizon, energy: PlannedEnergy) -> None:
         """Energy is worth what it can replace. Below a battery's initial charge, it is worth what refilling costs."""
@@ -88,7 +88,7 @@ class Preferences:
             self._value_what_is_left(horizon, energy)
             program.pay(energy.columns, -horizon.dt * self._holding_value(snapshot)[energy.store])
             # Wasting a surplus in a store's losses must cost more than curtailing it.
-            wasted = 1 / stores["efficiency"] ** 2 - 1
+            wasted = 1 / (stores["charge_efficiency"] * stores["discharge_efficiency"]) - 1
             cycling = snapshot.roots_of(stores)["price_scale"] * (2 * early[0] * wasted + self.waiting_share / 10)
             program.pay(energy.discharge, horizon.dt * cycling[energy.store])
         for index, columns in horizon.metered.items():

@@ -51,7 +51,13 @@ from tariffgym.params import Efficiency, Fraction, NonNegative, parameter
 class Storage(Device):
     """The parameters and the behaviour that a battery and a fleet have in common."""
 
-    efficiency: Efficiency = parameter(0.95, "share", "The efficiency each way.")
+    efficiency: Efficiency = parameter(0.95, "share", "The efficiency each way, unless a key below gives its own.")
+    charge_efficiency: Efficiency | None = parameter(
+        None, "share", "The part of what it draws that reaches the cells. By default `efficiency`."
+    )
+    discharge_efficiency: Efficiency | None = parameter(
+        None, "share", "The part of what leaves the cells that it gives. By default `efficiency`."
+    )
     soc_min: Fraction = parameter(0.0, "share", "The lowest charge. A car that arrives below it goes no lower.")
     soc_max: Fraction = parameter(1.0, "share", "The highest charge. A car that arrives above it goes no higher.")
     wear_per_kwh: NonNegative = parameter(0.0, "money/kWh", "The wear from each kWh that is taken out of the cells.")
@@ -72,11 +78,19 @@ class Storage(Device):
             raise ValueError("soc_min must be below soc_max")
         return self
 
+    @property
+    def efficiency_in(self) -> float:
+        return self.charge_efficiency or self.efficiency
+
+    @property
+    def efficiency_out(self) -> float:
+        return self.discharge_efficiency or self.efficiency
+
     def retention(self, dt: float) -> float:
         return (1 - self.self_discharge_per_hour) ** dt
 
     def check_leak(self, high_kwh: np.ndarray | float, charge_kw: np.ndarray | float, dt: float, name: str) -> None:
-        if np.any((1 - self.retention(dt)) * high_kwh >= charge_kw * self.efficiency * dt):
+        if np.any((1 - self.retention(dt)) * high_kwh >= charge_kw * self.efficiency_in * dt):
             raise InputError(f"{name} loses charge faster than it can charge; lower self_discharge_per_hour")
 
     @staticmethod
@@ -180,7 +194,7 @@ class Storage(Device):
     @staticmethod
     def owed_kwh(store: StoreState, now: Now) -> float:
         """What a car holds leaves with it."""
-        return 0.0 if store.is_car else (store.promised_kwh - store.energy_kwh) / store.efficiency
+        return 0.0 if store.is_car else (store.promised_kwh - store.energy_kwh) / store.charge_efficiency
 
     @staticmethod
     def observe(store: StoreState, now: Now) -> tuple[float, float, float, float]:
@@ -242,7 +256,7 @@ class Storage(Device):
         if now.is_set(store.pace) and now.lever(store.pace) < 1:
             steps = store.present_until - now.t
             pace = ((now.lever(store.pace) + 1) / 2) ** 3
-            paced_kwh = store.promised_kwh - (steps - 1) * pace * store.charge_kw * store.efficiency * now.dt
+            paced_kwh = store.promised_kwh - (steps - 1) * pace * store.charge_kw * store.charge_efficiency * now.dt
             steady_kwh = store.energy_kwh + max(store.promised_kwh - store.energy_kwh, 0.0) / steps
             least_kwh = max(least_kwh, min(paced_kwh, steady_kwh))
         store.least_kw = power_to(store, least_kwh, now.dt)
@@ -333,7 +347,7 @@ class Storage(Device):
         final = np.full(is_car.shape, plan.program.one)
         final[planned.store, 0] = planned.columns  # of each store's steps, the last is written last
         if not is_car.all():
-            plan.owe((units.promised_kwh - Expression.of(final)) / units.efficiency, where=~is_car)
+            plan.owe((units.promised_kwh - Expression.of(final)) / units.charge_efficiency, where=~is_car)
 
     @staticmethod
     def constrain_revised(store: StoreState, plan: Plan) -> None:

@@ -28,12 +28,12 @@ class Window(NamedTuple):
 def _add_store(store: StoreState, now: Now, needed_kwh: np.ndarray, discharge_kw: np.ndarray) -> float:
     """Add to the changes of those two from reading to reading. Returns the store's room."""
     is_two_way = store.discharge_kw > 0
-    spare_kwh = (store.energy_kwh - store.low_kwh) * store.efficiency * is_two_way
+    spare_kwh = (store.energy_kwh - store.low_kwh) * store.discharge_efficiency * is_two_way
     needed_kwh[0] -= spare_kwh
     discharge_kw[0] += store.discharge_kw
     if not store.is_car:
-        return (store.high_kwh - store.energy_kwh) * store.efficiency
-    missing_kwh = max((store.promised_kwh - store.energy_kwh) / store.efficiency, -spare_kwh)
+        return (store.high_kwh - store.energy_kwh) * store.discharge_efficiency
+    missing_kwh = max((store.promised_kwh - store.energy_kwh) / store.charge_efficiency, -spare_kwh)
     hours_left = (store.present_until - now.t) * now.dt
     last = int(hours_left - now.dt + 1e-9)
     if last < READINGS:
@@ -42,7 +42,7 @@ def _add_store(store: StoreState, now: Now, needed_kwh: np.ndarray, discharge_kw
         needed_kwh[last] += share * (missing_kwh + spare_kwh)
         needed_kwh[last + 1] += (1 - share) * (missing_kwh + spare_kwh)
         discharge_kw[last + 1] -= store.discharge_kw
-    return (store.high_kwh - store.energy_kwh) / store.efficiency if is_two_way else missing_kwh
+    return (store.high_kwh - store.energy_kwh) / store.charge_efficiency if is_two_way else missing_kwh
 
 
 def window_ahead(stores: Any, now: Now) -> Window:

@@ -13,7 +13,7 @@ from tariffgym.devices.storage.minimum import ROUNDING_KW
 
 
 class Queue(NamedTuple):
-    """By car: its least and greatest power, how many steps it stays after this one, and its efficiency both ways."""
+    """By car: its least and greatest power, how many steps it stays after this one, and its round trip."""
 
     least_kw: np.ndarray
     most_kw: np.ndarray

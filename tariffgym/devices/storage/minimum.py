@@ -29,7 +29,7 @@ def allowed_kw(store: StoreState, asked_kw: float, least_kw: float, most_kw: flo
         return max(min(asked_kw, -on_kw), least_kw) if is_on else 0.0
     on_kw = least_charge_kw(store)
     if most_kw < on_kw - ROUNDING_KW:
-        ends_full = store.high_kwh - max(store.promised_kwh, store.low_kwh) < on_kw * store.efficiency * dt
+        ends_full = store.high_kwh - max(store.promised_kwh, store.low_kwh) < on_kw * store.charge_efficiency * dt
         if not ends_full:
             return 0.0
     on_kw = min(on_kw, most_kw)
@@ -47,7 +47,7 @@ def rounded_kw(store: StoreState, power_kw: float, direction: float) -> float:
 def _without_remainder(store: StoreState, now: Now, power_kw: float) -> float:
     """Under MPC: leave a car what whole steps at its allowed powers add up to, as anything else would overshoot."""
     least_kw = least_charge_kw(store)
-    left_kw = (store.promised_kwh - store.energy_kwh) / (store.efficiency * now.dt) - power_kw
+    left_kw = (store.promised_kwh - store.energy_kwh) / (store.charge_efficiency * now.dt) - power_kw
     steps = np.ceil((left_kw - ROUNDING_KW) / store.charge_kw)
     if steps < 1 or left_kw >= steps * least_kw - ROUNDING_KW:
         return power_kw
@@ -89,7 +89,8 @@ def constrain_minimum(
     at_least = program.rows("charging at least", key, 0, np.inf, (charge, 1), (charging, -least_kw))
 
     ends_full = (
-        stays["high_kwh"] - np.maximum(stays["promised_kwh"], stays["low_kwh"]) < least_kw * stores["efficiency"] * dt
+        stays["high_kwh"] - np.maximum(stays["promised_kwh"], stays["low_kwh"])
+        < least_kw * stores["charge_efficiency"] * dt
     )
     full = program.variables("full", key[ends_full], 0, 1, integer=True)
     program.put(at_least[ends_full], full, least_kw[ends_full])

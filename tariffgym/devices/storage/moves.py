@@ -6,7 +6,7 @@ import numpy as np
 
 from tariffgym.core.state.now import Now, clip
 from tariffgym.devices.storage.on_site import range_on_site
-from tariffgym.devices.storage.physics import StoreState, action_for, floor_kwh, power_to
+from tariffgym.devices.storage.physics import StoreState, action_for, floor_kwh, power_to, round_trip
 
 IDLE, PROMISE, LIMIT, RESALE, OWN_SITE = range(5)
 """How far a move may take a store: to no power, to its promised charge, or to the end of its range; there also a car
@@ -28,7 +28,7 @@ class Move(NamedTuple):
 
 
 def _pays_to_discharge(store: StoreState, move: Move) -> bool:
-    return store.wear_out + (move.refill_price + store.wear_in) / store.efficiency**2 < move.price
+    return store.wear_out + (move.refill_price + store.wear_in) / round_trip(store) < move.price
 
 
 def _room_kw(store: StoreState, move: Move, now: Now) -> float:
@@ -59,7 +59,7 @@ def urgency_rank(store: StoreState, now: Now) -> int:
     """A car's slack in quarter hours. Batteries, and stores with no room, come last."""
     if not (store.is_car and store.room_kw > 0):
         return RANKS - 1
-    charging_hours = (store.promised_kwh - store.energy_kwh) / (store.charge_kw * store.efficiency)
+    charging_hours = (store.promised_kwh - store.energy_kwh) / (store.charge_kw * store.charge_efficiency)
     slack_hours = (store.present_until - now.t) * now.dt - charging_hours
     return int(clip(4 * slack_hours, 0.0, RANKS - 2.0))
 

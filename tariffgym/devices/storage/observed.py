@@ -9,7 +9,7 @@ import numpy as np
 
 from tariffgym.core.state.now import Now, clip, squash
 from tariffgym.devices.storage.holding import highest_load_kw, holdable_kw, window_ahead
-from tariffgym.devices.storage.physics import StoreState, floor_kwh, power_to
+from tariffgym.devices.storage.physics import StoreState, floor_kwh, power_to, round_trip
 
 _DEADLINE_HOURS = (1.0, 2.0, 4.0, 8.0, 16.0, np.inf)
 _TERMS = ("charge_power", "discharge_power", "losses", "leak", "cycle_cost", "value")
@@ -33,7 +33,7 @@ def _add_to(sums: np.ndarray, store: StoreState) -> None:
     sums[ROOM] += store.high_kwh - store.energy_kwh
     sums[CHARGE_KW] += store.charge_kw
     sums[DISCHARGE_KW] += store.discharge_kw
-    sums[LOSSES] += store.charge_kw * (1 - store.efficiency**2)
+    sums[LOSSES] += store.charge_kw * (1 - round_trip(store))
     sums[LEAK] += store.charge_kw * (1 - store.retention)
     sums[WEAR] += store.charge_kw * (store.wear_in + store.wear_out)
     sums[VALUE] += store.charge_kw * store.value_in
@@ -62,7 +62,7 @@ def state_of(store: StoreState, now: Now) -> tuple[float, float, float, float]:
     """Its charge, what it lacks of its promise, the time left, and the share of that which charging would take."""
     hours = (store.present_until - now.t) * now.dt
     missing_kwh = store.promised_kwh - store.energy_kwh
-    urgency = clip(missing_kwh / (hours * store.charge_kw * store.efficiency), -1.0, 1.0)
+    urgency = clip(missing_kwh / (hours * store.charge_kw * store.charge_efficiency), -1.0, 1.0)
     return store.soc, missing_kwh / store.capacity_kwh, hours / (hours + 8.0), urgency
 
 

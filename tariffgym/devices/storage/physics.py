@@ -1,6 +1,6 @@
 """A store's state and its physics.
 
-    energy' = retention · energy + dt · (efficiency · charge − discharge / efficiency)
+    energy' = retention · energy + dt · (charge_efficiency · charge − discharge / discharge_efficiency)
 
 with powers on the grid side (Tanguy et al., section 4; the self-discharge is Momber et al.'s). The action is the share
 of the charging power if positive, and of the discharging power if negative.
@@ -42,7 +42,8 @@ class StoreState(State):
     charge_kw: float = 0.0
     discharge_kw: float = 0.0
     soc: float = 0.0  # its energy as a share of its capacity
-    efficiency: float  # each way
+    charge_efficiency: float
+    discharge_efficiency: float
     retention: float  # the share of its energy that is left after one step
     # Money for each kWh on the grid side: wear, and what the energy is worth to a driver.
     wear_in: float = 0.0
@@ -75,6 +76,11 @@ class StoreState(State):
     rank: int = 0
 
 
+def round_trip(store: StoreState) -> float:
+    """The share of a kWh drawn that can be given back."""
+    return store.charge_efficiency * store.discharge_efficiency
+
+
 def taper_slope(store: StoreState) -> float:
     """The kW of charging power that each kWh beyond `taper_from` takes away."""
     return store.charge_kw * (1 - store.taper_to) / ((1 - store.taper_from) * store.capacity_kwh)
@@ -90,14 +96,14 @@ def most_charge_kw(store: StoreState) -> float:
 def power_to(store: StoreState, energy_kwh: float, dt: float) -> float:
     """The grid power that brings a store to `energy_kwh` in this step, within its limits."""
     rise_kw = (energy_kwh - store.energy_kwh * store.retention) * (1 / dt)
-    charging_kw = min(max(rise_kw, 0.0) * (1 / store.efficiency), most_charge_kw(store))
-    discharging_kw = min(max(-rise_kw, 0.0) * store.efficiency, store.discharge_kw)
+    charging_kw = min(max(rise_kw, 0.0) * (1 / store.charge_efficiency), most_charge_kw(store))
+    discharging_kw = min(max(-rise_kw, 0.0) * store.discharge_efficiency, store.discharge_kw)
     return charging_kw - discharging_kw
 
 
 def tapered_floor_kwh(store: StoreState, steps_left: int, dt: float) -> float:
     """Back from the promise, a step at the greatest power at a time."""
-    per_kw = store.efficiency * dt
+    per_kw = store.charge_efficiency * dt
     slope = taper_slope(store) * per_kw
     gain_kwh = store.charge_kw * per_kw
     knee_kwh = store.taper_from * store.capacity_kwh
@@ -125,7 +131,7 @@ def floor_before_kwh(store: StoreState, steps_left: int, dt: float) -> float:
         return store.low_kwh
     if store.taper_to < 1:
         return tapered_floor_kwh(store, steps_left, dt)
-    gain_kwh = min(store.charge_kw, store.refill_kw) * store.efficiency * dt
+    gain_kwh = min(store.charge_kw, store.refill_kw) * store.charge_efficiency * dt
     if store.retention < 1:
         kept = store.retention ** float(steps_left)
         return max(store.low_kwh, (store.promised_kwh - gain_kwh * (1 - kept) / (1 - store.retention)) / kept)
@@ -138,7 +144,7 @@ def power_of(store: StoreState, action: float) -> float:
 
 def stored_kw(store: StoreState, power_kw: float) -> float:
     """What reaches or leaves the cells at a grid power."""
-    return max(power_kw, 0.0) * store.efficiency + min(power_kw, 0.0) * (1 / store.efficiency)
+    return max(power_kw, 0.0) * store.charge_efficiency + min(power_kw, 0.0) * (1 / store.discharge_efficiency)
 
 
 def costs_of(store: StoreState, power_kw: float, dt: float) -> tuple[float, float]:

@@ -39,7 +39,7 @@ def least_at_stop(stays: np.ndarray, stores: np.ndarray, stop: int | np.ndarray,
     kept = np.maximum(stores["retention"] ** steps_left, 1e-200)
     steps_worth = np.divide(1 - kept, leak, out=steps_left.astype(float), where=leak > 0)
     sure_kw = np.minimum(stays["charge_kw"], stores["refill_kw"])
-    least_kwh = (stays["promised_kwh"] - sure_kw * stores["efficiency"] * dt * steps_worth) / kept
+    least_kwh = (stays["promised_kwh"] - sure_kw * stores["charge_efficiency"] * dt * steps_worth) / kept
     for place in np.flatnonzero((stores["taper_to"] < 1) & (steps_left > 0)):
         store = StoreState.view(stores[place])
         vars(store).update({name: float(stays[name][place]) for name in STAY_SIZES})
@@ -48,14 +48,14 @@ def least_at_stop(stays: np.ndarray, stores: np.ndarray, stop: int | np.ndarray,
 
 
 def tapered_reach_kwh(stays: np.ndarray, stores: Any, dt: float) -> np.ndarray:
-    """The most that each stay can end with. `stores` gives the efficiency, the retention and the taper."""
+    """The most that each stay can end with. `stores` gives the charging efficiency, the retention and the taper."""
     energy_kwh = stays["energy_kwh"].copy()
     steps = stays["end"] - stays["start"]
     for step in range(steps.max(initial=0)):
         into_taper = (energy_kwh / stays["capacity_kwh"] - stores["taper_from"]) / (1 - stores["taper_from"])
         power_kw = stays["charge_kw"] * (1 - (1 - stores["taper_to"]) * into_taper.clip(0))
         after_kwh = np.minimum(
-            energy_kwh * stores["retention"] + power_kw * stores["efficiency"] * dt, stays["high_kwh"]
+            energy_kwh * stores["retention"] + power_kw * stores["charge_efficiency"] * dt, stays["high_kwh"]
         )
         energy_kwh = np.where(step < steps, after_kwh, energy_kwh)
     return energy_kwh
@@ -90,7 +90,8 @@ def constrain_stays(plan: Plan, stays: np.ndarray, stores: np.ndarray) -> Planne
     key = keys(stays["unit"][stay], step)
     first = step == stays["start"][stay]
     last = np.r_[stay[1:] != stay[:-1], True]
-    efficiency = stores["efficiency"][stay]
+    charge_efficiency = stores["charge_efficiency"][stay]
+    discharge_efficiency = stores["discharge_efficiency"][stay]
     retention = stores["retention"][stay]
     charge_kw = stays["charge_kw"][stay]
     discharge_kw = stays["discharge_kw"][stay]
@@ -106,7 +107,7 @@ def constrain_stays(plan: Plan, stays: np.ndarray, stores: np.ndarray) -> Planne
     discharge = program.variables("discharge", key, 0, discharge_kw)
     energy = program.variables("energy", key, np.minimum(low_kwh, high_kwh), high_kwh)
     initial = first * retention * stays["energy_kwh"][stay]
-    terms = (energy, 1), (charge, -efficiency * dt), (discharge, dt / efficiency)
+    terms = (energy, 1), (charge, -charge_efficiency * dt), (discharge, dt / discharge_efficiency)
     rows = program.rows("store", key, initial, initial, *terms)
     program.put(rows[~first], energy[~last], -retention[~first])
     program.exclusive("store", key, charge, discharge)

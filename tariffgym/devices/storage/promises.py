@@ -15,7 +15,7 @@ from tariffgym.core.state.records import FOREVER
 from tariffgym.core.state.snapshot import ZERO
 from tariffgym.devices.storage.in_turns import Queue, serves_all, shares_kw
 from tariffgym.devices.storage.minimum import ROUNDING_KW, least_charge_kw, rounded_kw
-from tariffgym.devices.storage.physics import StoreState, floor_before_kwh, power_to, stored_kw
+from tariffgym.devices.storage.physics import StoreState, floor_before_kwh, power_to, round_trip, stored_kw
 
 _ROUNDING_KWH = 1e-5
 
@@ -57,12 +57,12 @@ def _needed_kw(store: StoreState, now: Now, departure: int) -> float:
     until = min(departure, store.present_until)
     needed_kwh = floor_before_kwh(store, store.present_until - until, now.dt)
     rise_kw = (needed_kwh / store.retention ** float(until - now.t - 1) - store.energy_kwh * store.retention) / now.dt
-    return rise_kw / store.efficiency if rise_kw > 0 else rise_kw * store.efficiency
+    return rise_kw / store.charge_efficiency if rise_kw > 0 else rise_kw * store.discharge_efficiency
 
 
 def _lacking_kw(store: StoreState, needed_kw: float) -> float:
     """What is left of a need after the car's `due_kw`, as a charging power for one step."""
-    return max(stored_kw(store, needed_kw) - stored_kw(store, store.due_kw), 0.0) / store.efficiency
+    return max(stored_kw(store, needed_kw) - stored_kw(store, store.due_kw), 0.0) / store.charge_efficiency
 
 
 def _bring_forward(stores: Any, now: Now, departure: int, room_kw: float) -> None:
@@ -80,7 +80,7 @@ def _bring_forward(stores: Any, now: Now, departure: int, room_kw: float) -> Non
                 level_kw = store.planned_kw if is_asked else store.most_kw
                 useful_kw = min(level_kw, _needed_kw(store, now, departure))
                 taken_kw = min(_lacking_kw(store, useful_kw), excess_kw)
-                gain_kw = stored_kw(store, store.due_kw) + taken_kw * store.efficiency
+                gain_kw = stored_kw(store, store.due_kw) + taken_kw * store.charge_efficiency
                 store.due_kw = power_to(store, store.energy_kwh * store.retention + gain_kw * now.dt, now.dt)
                 excess_kw -= taken_kw
 
@@ -121,8 +121,8 @@ def _allow_for_least_powers(stores: Any, now: Now, stop: int) -> None:
             queue.least_kw[car] = least_charge_kw(store)
             queue.most_kw[car] = store.charge_kw * store.taper_to
             queue.steps[car] = store.present_until - now.t - 1
-            queue.round_trip[car] = store.efficiency**2
-            needs_kw[car] = stored_kw(store, _needed_kw(store, now, store.present_until)) / store.efficiency
+            queue.round_trip[car] = round_trip(store)
+            needs_kw[car] = stored_kw(store, _needed_kw(store, now, store.present_until)) / store.charge_efficiency
             due_kw[car] = rounded_kw(store, store.due_kw, 1.0)
             asked_kw[car] = max(due_kw[car], store.planned_kw)
             if due_kw[car] < 0:

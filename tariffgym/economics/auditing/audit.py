@@ -104,7 +104,7 @@ def _carry_overs(episodes: list[Episode], logs: list[list[Log]]) -> list[dict[st
             if episode.template.end in ends:
                 lacking_kwh = np.clip(-gained_kwh.pop(log.name), 0, battery.high_kwh - battery.low_kwh)
                 price, _ = carry_over_prices(episode.snapshot, battery.meter_index)
-                owed[-1][log.site] += price * lacking_kwh / battery.efficiency
+                owed[-1][log.site] += price * lacking_kwh / battery.charge_efficiency
     return owed
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tariffgym.devices.storage.physics import StoreState
+from tariffgym.devices.storage.physics import StoreState, round_trip
 from tariffgym.economics.auditing.metering import Log
 
 _TOLERANCE = 0.05
@@ -48,6 +48,12 @@ def _power_notes(log: Log, charge_kw: float, discharge_kw: float) -> list[str]:
     return notes
 
 
+def _keys_for(battery: StoreState, measured_round_trip: float) -> str:
+    if battery.charge_efficiency == battery.discharge_efficiency:
+        return f"efficiency = {measured_round_trip**0.5:.2f}"
+    return f"a charge_efficiency and a discharge_efficiency whose product is {measured_round_trip:.2f}"
+
+
 def _battery_notes(log: Log, battery: StoreState, dt: float, runs: int) -> list[str]:
     notes = _power_notes(log, battery.charge_kw, battery.discharge_kw)
     if (most_kw := np.abs(log.kw).max()) < _LEAST_USE * battery.charge_kw:
@@ -64,17 +70,17 @@ def _battery_notes(log: Log, battery: StoreState, dt: float, runs: int) -> list[
             f"{usable_kwh:,.1f} kWh to use; check capacity_kwh, soc_min and soc_max"
         )
     drawn_kwh, given_kwh = _energies_kwh(log, dt)
-    declared = battery.efficiency**2
+    declared = round_trip(battery)
     if given_kwh > drawn_kwh + _edges_kwh(battery, runs):
         notes.append(f"{log.name} gives {given_kwh:,.0f} kWh and draws only {drawn_kwh:,.0f} kWh. {OTHER_SIGN}")
     elif drawn_kwh and (
         abs(given_kwh - declared * drawn_kwh) > _ROUND_TRIP_TOLERANCE * drawn_kwh + _edges_kwh(battery, runs)
     ):
-        round_trip = given_kwh / drawn_kwh
+        measured = given_kwh / drawn_kwh
         notes.append(
-            f"{log.name} gives back {round_trip:.0%} of what it draws, standby included, but the declared round trip "
+            f"{log.name} gives back {measured:.0%} of what it draws, standby included, but the declared round trip "
             f"is {declared:.0%}. The score counts that difference as the controller's; to judge the controller "
-            f"alone, declare efficiency = {min(round_trip, 1) ** 0.5:.2f}"
+            f"alone, declare {_keys_for(battery, min(measured, 1))}"
         )
     return notes
 

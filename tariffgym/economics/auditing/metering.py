@@ -51,9 +51,10 @@ class Log:
         return isinstance(self.units[0].device, Photovoltaic)
 
     def stored_kwh(self, dt: float) -> np.ndarray:
-        """What each step adds to a store's cells at the declared efficiency."""
-        efficiency = self.store.efficiency if self.store else 1.0
-        return dt * (self.kw.clip(min=0) * efficiency + self.kw.clip(max=0) / efficiency)
+        """What each step adds to a store's cells at the declared efficiencies."""
+        store = self.store
+        into, out_of = (store.charge_efficiency, store.discharge_efficiency) if store else (1.0, 1.0)
+        return dt * (self.kw.clip(min=0) * into + self.kw.clip(max=0) / out_of)
 
     def own_costs(self, dt: float) -> dict[str, np.ndarray]:
         """By account and step, what a store costs besides the bill."""

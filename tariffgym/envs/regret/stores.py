@@ -67,9 +67,7 @@ def _insert(pieces: np.ndarray, count: int, slope: float, length_kwh: float) -> 
     return count + 1
 
 
-def _add_step(
-    pieces: np.ndarray, count: int, steps: _Steps, at: int, margins: Margins, efficiency: float, dt: float
-) -> int:
+def _add_step(pieces: np.ndarray, count: int, steps: _Steps, at: int, margins: Margins, store: Any, dt: float) -> int:
     """A piece for each range of power with one price. A kWh more before the step saves what storing it would cost."""
     meter, step = steps.meter[at], steps.step[at]
     from_kw = steps.least_kw[at]
@@ -83,7 +81,7 @@ def _add_step(
             else:
                 to_kw = min(to_kw, kink_kw)
         price += steps.cost_in[at] if from_kw >= 0 else -steps.cost_out[at]
-        stored = efficiency if from_kw >= 0 else 1 / efficiency
+        stored = store.charge_efficiency if from_kw >= 0 else 1 / store.discharge_efficiency
         count = _insert(pieces, count, -price / stored, (to_kw - from_kw) * stored * dt)
         from_kw = to_kw
     return count
@@ -132,13 +130,15 @@ def _fill_rows(
         stay, store = stays[number], stores[number]
         is_held = store.charges_from_grid and not store.may_end_lower
         low_kwh = max(stay.low_kwh, stay.promised_kwh * is_held)
-        count = _insert(pieces, 0, -end_prices[number, 0] / store.efficiency, stay.promised_kwh - low_kwh)
-        count = _insert(pieces, count, -end_prices[number, 1] / store.efficiency, stay.high_kwh - stay.promised_kwh)
+        lacking_price = end_prices[number, 0] / store.charge_efficiency
+        spare_price = end_prices[number, 1] / store.charge_efficiency
+        count = _insert(pieces, 0, -lacking_price, stay.promised_kwh - low_kwh)
+        count = _insert(pieces, count, -spare_price, stay.high_kwh - stay.promised_kwh)
         for _ in range(stay.end - stay.start):
             at -= 1
             _write_row(rows[at], pieces, count, low_kwh, stay.high_kwh, steps.energy_kwh[at])
-            count = _add_step(pieces, count, steps, at, margins, store.efficiency, dt)
-            reach_kwh = (low_kwh - steps.most_kw[at] * store.efficiency * dt) / store.retention
+            count = _add_step(pieces, count, steps, at, margins, store, dt)
+            reach_kwh = (low_kwh - steps.most_kw[at] * store.charge_efficiency * dt) / store.retention
             low_kwh = min(max(reach_kwh, stay.low_kwh), stay.high_kwh)
             count = _keep_between(pieces, count, low_kwh - reach_kwh, stay.high_kwh - reach_kwh, store.retention)
 
