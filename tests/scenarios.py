@@ -20,6 +20,7 @@ DATES = [
     ("America/Toronto", date(2011, 1, 31)),
     ("Asia/Kolkata", date(2020, 12, 31)),
 ]
+LIMITS = ["no grid charging", "no export", "inverter", "min_kw", "taper", "outage", "carbon"]
 DEVICES = [
     "fleet",
     "commuters",
@@ -31,7 +32,8 @@ DEVICES = [
     "house",
     "appliances",
     "connection",
-    *("no grid charging", "no export", "inverter", "min_kw", "taper", "outage", "carbon"),
+    *LIMITS,
+    *("uneven battery", "uneven fleet", "two batteries", "above soc_max"),
 ]
 CHARGES = [
     *("time of use", "spot", "export", "dear export", "rising tiers", "falling tiers", "shared tiers", "net metering"),
@@ -109,6 +111,10 @@ def _site(rng, index, devices):
         "inverter": ("battery", {}),
         "min_kw": ("fleet", {"min_kw": 1.4}),
         "taper": ("fleet", {"taper_from": 0.5, "taper_to": pick(0.5, 0.7)}),
+        "uneven battery": ("battery", {"charge_efficiency": 0.7, "discharge_efficiency": 0.95}),
+        "uneven fleet": ("fleet", {"charge_efficiency": 0.95, "discharge_efficiency": 0.7, "discharge_kw": 4.0}),
+        "two batteries": ("battery", {}),
+        "above soc_max": ("battery", {"soc_max": 0.7, "soc_initial": 0.9}),
         "outage": ("connection", {"import_kw": series(2, 9, 0.8), "export_kw": series(0, 4, 0.8)}),
     }
     for part, keys in (changes[name] for name in devices if name in changes):
@@ -117,6 +123,9 @@ def _site(rng, index, devices):
         site["pv"] = parts["pv"]
     if "inverter" in devices:
         site["inverter_kw"] = pick(2.0, 5.0)
+    elif "two batteries" in devices:
+        second = {"capacity_kwh": 6.0, "charge_kw": 3.0, "export": pick(True, False), "discharge_efficiency": 0.8}
+        site["battery"] = [site["battery"], site["battery"] | second]
     if "carbon" in devices:
         site["carbon"] = {"intensity": pick(0.4, series(0, 0.8)), "price": pick(0.0, 0.3, 0.3)}
     return site
@@ -235,7 +244,7 @@ def every_part():
         yield random_fields(number, DATES[number % len(DATES)], "1h", devices, [kind], SCHEMES[number % len(SCHEMES)])
     for seed in (0, 1):
         yield random_fields(
-            seed, DATES[seed], "1h", [*DEVICES[-7:], "heat"], ["untaxed", "netting", "billing day"], SCHEMES[2 * seed]
+            seed, DATES[seed], "1h", [*LIMITS, "heat"], ["untaxed", "netting", "billing day"], SCHEMES[2 * seed]
         )
 
 

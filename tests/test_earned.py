@@ -51,15 +51,14 @@ def with_fuller_batteries(fields):
     """Two scenarios whose batteries have the same room above and below, but 5 kWh more at the bottom in the second."""
 
     def holding(more_kwh):
-        def change(site):
-            if "battery" not in site:
-                return site
-            battery = site["battery"]
+        def fuller(battery):
+            if isinstance(battery, list):
+                return [fuller(each) for each in battery]
             size_kwh = battery["capacity_kwh"] + more_kwh
             levels = {"soc_min": more_kwh / size_kwh, "soc_initial": (more_kwh + size_kwh) / 2 / size_kwh}
-            return site | {"battery": battery | levels | {"capacity_kwh": size_kwh, "self_discharge_per_hour": 0}}
+            return battery | levels | {"capacity_kwh": size_kwh, "soc_max": 1, "self_discharge_per_hour": 0}
 
-        return with_sites(fields, change)
+        return with_sites(fields, lambda site: site | {"battery": fuller(site.get("battery", []))})
 
     return holding(0.0), holding(5.0)
 

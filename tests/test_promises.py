@@ -13,6 +13,7 @@ from tariffgym.control import loop
 from tariffgym.control.command import Command
 from tariffgym.core.state.accounts import BILL_ACCOUNTS
 from tariffgym.devices.appliance import PROGRAMMES
+from tariffgym.devices.battery import Battery
 from tariffgym.devices.storage import Storage
 from tariffgym.evaluation.registry import BUILT_IN, find_agent
 from tariffgym.optimisation.in_good_time import OVERRULED
@@ -218,14 +219,24 @@ def _check_cars(site, fleet, episode, trace, info):
     assert info["shortfall_kwh"] >= 0
 
 
-def _check_battery_on_site(site, trace):
-    battery_kw = trace["battery/kw"]
+def _check_battery(unit, battery, rules, trace):
+    soc = trace[f"{unit}/soc"]
+    leaked = 1 if battery.grid_charging else (1 - battery.self_discharge_per_hour) ** 49
+    highest = soc.shift(fill_value=battery.soc_initial).clip(lower=battery.soc_max)
+    assert soc.between(battery.soc_min * leaked - 1e-9, highest + 1e-9).all()
+    is_refilled = battery.grid_charging and not rules.free_end
+    assert soc.iloc[-1] >= min(battery.soc_initial, battery.soc_max) - 1e-9 or not is_refilled
+    assert trace[f"{unit}/kw"].abs().max() <= battery.charge_kw + 1e-9
+
+
+def _check_battery_on_site(unit, battery, site, trace):
+    battery_kw = trace[f"{unit}/kw"]
     inverter_kw = battery_kw + trace.get("pv/kw", 0)
     limit_kw = site.inverter_kw or np.inf
     assert inverter_kw.abs().max() <= limit_kw + 1e-9
-    if not site.battery.export:
+    if not battery.export:
         assert not ((battery_kw < -1e-9) & (trace["grid_kw"] < -1e-9)).any()
-    if not site.battery.grid_charging:
+    if not battery.grid_charging:
         assert not ((battery_kw > 1e-9) & (trace["grid_kw"] > 1e-9) & (inverter_kw > -limit_kw + 1e-9)).any()
 
 
@@ -251,14 +262,11 @@ def test_every_action_is_safe(fields):
         for name, site in inner.scenario.sites.items():
             if site.fleet:
                 _check_cars(name, site.fleet, episode, trace, info)
-            if battery := site.battery:
-                soc = trace[f"{name}/battery/soc"]
-                leaked = 1 if battery.grid_charging else (1 - battery.self_discharge_per_hour) ** 49
-                assert soc.between(battery.soc_min * leaked - 1e-9, 1 + 1e-9).all()
-                is_refilled = battery.grid_charging and not inner.scenario.rules.free_end
-                assert soc.iloc[-1] >= battery.soc_initial - 1e-9 or not is_refilled
-                _check_battery_on_site(site, trace.filter(like=f"{name}/").rename(columns=lambda column: column[2:]))
-                assert trace[f"{name}/battery/kw"].abs().max() <= battery.charge_kw + 1e-9
+            own = trace.filter(regex=f"^{name}/").rename(columns=lambda column: column[2:])
+            for unit, device in site.devices().items():
+                if isinstance(device, Battery):
+                    _check_battery(unit, device, inner.scenario.rules, own)
+                    _check_battery_on_site(unit, device, site, own)
             if site.water_heater:
                 assert trace[f"{name}/water_heater/temperature_c"].max() <= site.water_heater.max_c + 1e-4
             if site.appliances:

@@ -18,7 +18,7 @@ from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import Simulator
 
 _BEYOND_ANY_UNIT_KW = 1e9
-_DISPATCHERS_NOTES = ("planned_kw", "room_kw", "due_kw", "rank")
+_INNER_FIELDS = ("planned_kw", "room_kw", "due_kw", "rank", "ceiling_kwh")
 
 
 @cache
@@ -72,7 +72,7 @@ def _row(frame: Frame, now: Snapshot, unit: Any) -> dict[str, Any]:
     if unit.model is Storage:
         into, out_of = float(record["charge_efficiency"]), float(record["discharge_efficiency"])
         row |= {"charge_efficiency": into, "discharge_efficiency": out_of, "efficiency": math.sqrt(into * out_of)}
-        return {name: value for name, value in row.items() if name not in _DISPATCHERS_NOTES}
+        return {name: value for name, value in row.items() if name not in _INNER_FIELDS}
     return row
 
 

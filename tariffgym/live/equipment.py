@@ -58,6 +58,7 @@ def _set_battery(battery: np.void, unit: str, given: Given, notes: list[str]) ->
         battery["low_kwh"] = battery["high_kwh"] = battery["energy_kwh"] = battery["promised_kwh"]
         battery["retention"] = 1.0
         return
+    battery["high_kwh"] = min(battery["high_kwh"], battery["ceiling_kwh"])
     low, high = battery["low_kwh"] / battery["capacity_kwh"], battery["high_kwh"] / battery["capacity_kwh"]
     if not low - 1e-6 <= soc <= high + 1e-6:
         notes.append(

@@ -53,10 +53,17 @@ class Meter(Params):
 
 
 @cache
-def _table_of(key: str, cls: type[Device]) -> type[Params]:
+def _table_of(key: str, cls: type[Device], is_list: bool) -> type[Params]:
     """A model with one key, so that a mistake in a device's table is reported with its whole path."""
-    table: Any = dict[str, cls] if cls.named else cls | None  # type: ignore[valid-type]
+    table: Any = tuple[cls, ...] if is_list else dict[str, cls] if cls.named else cls | None  # type: ignore[valid-type]
     return create_model("Site", __base__=Params, **{key: (table, ...)})  # type: ignore[call-overload]
+
+
+def _by_name(key: str, given: Any) -> dict[str, Device]:
+    """The devices under one key of a site."""
+    if isinstance(given, tuple):
+        return {f"{key}{number}": device for number, device in enumerate(given, 1)}
+    return given if isinstance(given, dict) else {key: given} if given else {}
 
 
 class Site(Meter):
@@ -82,16 +89,18 @@ class Site(Meter):
             device = DEVICES.get(key)
             if device is None:
                 raise ValueError(f"unknown key {key!r}; {DEVICES.advice(key, *SITE_KEYS)}")
-            data[key] = getattr(_table_of(key, device).model_validate({key: data[key]}, context=info.context), key)
+            table = _table_of(key, device, device._listed and isinstance(data[key], list | tuple))
+            data[key] = getattr(table.model_validate({key: data[key]}, context=info.context), key)
         return data
 
     @model_validator(mode="after")
     def _distinct_names(self) -> Site:
         keys = self.model_extra or {}
+        numbered = [name for key, given in keys.items() if isinstance(given, tuple) for name in _by_name(key, given)]
         for table in keys.values():
             for name, device in table.items() if isinstance(table, dict) else ():
                 device.check_name(name)
-                if "/" in name or not name or isinstance(keys.get(name), Device):
+                if "/" in name or not name or name in numbered or isinstance(keys.get(name), Device):
                     raise ValueError(f"a device cannot be called {name!r}; choose another name")
         return self
 
@@ -99,13 +108,18 @@ class Site(Meter):
     def _inverter_is_used(self) -> Site:
         if self.inverter_kw and not any(device.uses_inverter for device in self.devices().values()):
             raise ValueError("inverter_kw limits pv and battery, and the site has neither; add one, or leave it out")
+        if self.inverter_kw and isinstance(self.battery, tuple) and len(self.battery) > 1:
+            raise ValueError(
+                f"inverter_kw is shared by pv and one battery, but the site has {len(self.battery)}; "
+                "give them as one battery, or leave inverter_kw out"
+            )
         return self
 
     def devices(self) -> dict[str, Device]:
         """By name, in an order that does not depend on that of the site's keys."""
         found: dict[str, Device] = {}
         for key, given in sorted((self.model_extra or {}).items()):
-            found |= given if isinstance(given, dict) else {key: given} if given else {}
+            found |= _by_name(key, given)
         return dict(sorted(found.items(), key=lambda item: item[1].order))
 
     if TYPE_CHECKING:

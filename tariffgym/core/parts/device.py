@@ -170,6 +170,8 @@ class Device(Component):
     constrains_together: ClassVar[bool] = False
     order: ClassVar[tuple[int, int]] = (100, 0)
     named: ClassVar[bool] = False
+    _listed: ClassVar[bool] = False
+    """A site may have one, or a list. Those of a list are numbered from 1, as in `battery1` and `battery2`."""
     uses_inverter: ClassVar[bool] = False
     _described: ClassVar[tuple[str, ...]] = ()
     _described_together: ClassVar[tuple[str, ...]] = ()

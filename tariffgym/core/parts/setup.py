@@ -78,6 +78,10 @@ class SiteSetup:
     _device_name: str = ""
     _units: list[Unit] = field(default_factory=list)
 
+    @property
+    def _device_path(self) -> str:
+        return f"{self.name}/{self._device_name}"
+
     def add(self, state: State, name: str | None = None, *, flexible_kw: float = 0.0) -> None:
         """Add one unit of the device.
 

@@ -35,6 +35,7 @@ from tariffgym.devices.storage.physics import (
     action_for,
     costs_of,
     floor_kwh,
+    follow_to_ceiling,
     is_breached,
     most_charge_kw,
     power_of,
@@ -59,7 +60,7 @@ class Storage(Device):
         None, "share", "The part of what leaves the cells that it gives. By default `efficiency`."
     )
     soc_min: Fraction = parameter(0.0, "share", "The lowest charge. A car that arrives below it goes no lower.")
-    soc_max: Fraction = parameter(1.0, "share", "The highest charge. A car that arrives above it goes no higher.")
+    soc_max: Fraction = parameter(1.0, "share", "The highest charge. A store that begins above it goes no higher.")
     wear_per_kwh: NonNegative = parameter(0.0, "money/kWh", "The wear from each kWh that is taken out of the cells.")
     self_discharge_per_hour: float = parameter(0.0, "share", "What is lost of the charge in an hour.", ge=0, lt=1)
 
@@ -117,6 +118,7 @@ class Storage(Device):
             safe_kwh = clip(kept_kwh + now.dt * stored_kw(store, power_kw), least_kwh, store.high_kwh)
         store.energy_kwh = safe_kwh
         store.soc = safe_kwh / store.capacity_kwh
+        follow_to_ceiling(store)
         wear, car_energy = costs_of(store, power_kw, now.dt)
         return power_kw, wear, car_energy
 
@@ -128,6 +130,7 @@ class Storage(Device):
         now.meter.through_inverter_kw += power_kw
         store.energy_kwh += now.dt * (stored_kw(store, power_kw) - stored_kw(store, asked_kw))
         store.soc = store.energy_kwh / store.capacity_kwh
+        follow_to_ceiling(store)
         if not store.charges_from_grid:
             store.low_kwh *= store.retention
         return power_kw - asked_kw, costs_of(store, power_kw, now.dt)[0] - costs_of(store, asked_kw, now.dt)[0], 0.0

@@ -38,6 +38,7 @@ class StoreState(State):
     energy_kwh: float = 0.0
     low_kwh: float = 0.0
     high_kwh: float = 0.0
+    ceiling_kwh: float = np.inf  # of a battery that began above `soc_max`: `high_kwh` follows its charge down to this
     promised_kwh: float = 0.0  # the least that it holds at `present_until`
     charge_kw: float = 0.0
     discharge_kw: float = 0.0
@@ -79,6 +80,11 @@ class StoreState(State):
 def round_trip(store: StoreState) -> float:
     """The share of a kWh drawn that can be given back."""
     return store.charge_efficiency * store.discharge_efficiency
+
+
+def follow_to_ceiling(store: StoreState) -> None:
+    if store.ceiling_kwh < np.inf:
+        store.high_kwh = max(store.energy_kwh, store.ceiling_kwh)
 
 
 def taper_slope(store: StoreState) -> float:

@@ -81,6 +81,20 @@ def _constrain_taper(
     program.put(rows[~first], np.roll(energy, 1)[~first], slope[~first])
 
 
+def _constrain_to_ceiling(
+    program: Program, key: np.ndarray, stores: np.ndarray, stays: np.ndarray, energy: np.ndarray, first: np.ndarray
+) -> None:
+    """The energy does not rise until it has fallen to the ceiling, and from then on it stays under that."""
+    above = program.variables("above ceiling", key, 0, 1, integer=True)
+    program.rows("stays under ceiling", key[~first], -np.inf, 0, (above[~first], 1), (np.roll(above, 1)[~first], -1))
+    excess_kwh = stays["high_kwh"] - stores["ceiling_kwh"]
+    program.rows("under ceiling", key, -np.inf, stores["ceiling_kwh"], (energy, 1), (above, -excess_kwh))
+    most_rise_kwh = stores["ceiling_kwh"]
+    limit_kwh = most_rise_kwh + first * stays["energy_kwh"]
+    rows = program.rows("no rise", key, -np.inf, limit_kwh, (energy, 1), (above, most_rise_kwh))
+    program.put(rows[~first], np.roll(energy, 1)[~first], -1)
+
+
 def constrain_stays(plan: Plan, stays: np.ndarray, stores: np.ndarray) -> PlannedEnergy:
     """`stores` has the record of each stay's store."""
     horizon = plan.horizon
@@ -117,6 +131,8 @@ def constrain_stays(plan: Plan, stays: np.ndarray, stores: np.ndarray) -> Planne
         _constrain_taper(program, key[at], stores[stay[at]], stays[stay[at]], all_columns[:, at], first[at])
     if (at := (stores["min_kw"] > 0)[stay]).any():
         constrain_minimum(program, key[at], stores[stay[at]], stays[stay[at]], all_columns[:, at], dt)
+    if (at := (stays["high_kwh"] > stores["ceiling_kwh"])[stay]).any():
+        _constrain_to_ceiling(program, key[at], stores[stay[at]], stays[stay[at]], energy[at], first[at])
 
     cost_in, cost_out = costs_per_kwh(stores)
     for columns, sign, most_kw, cost in ((charge, 1, charge_kw, cost_in), (discharge, -1, discharge_kw, cost_out)):

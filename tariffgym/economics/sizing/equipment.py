@@ -68,6 +68,10 @@ class BatteryEquipment(Equipment):
 
     def __init__(self, scenario: Scenario, site: str | None, hours: float | None = None) -> None:
         super().__init__(scenario, site)
+        if self.own and isinstance(self.own, tuple):
+            raise InputError(
+                f"sizing varies one battery, but sites.{self.site}.battery is a list; give the one to size as a table"
+            )
         self._model: Battery = self.own or Battery(capacity_kwh=_USUAL_HOURS, charge_kw=1.0)
         self._hours = hours or self._model.capacity_kwh / self._model.charge_kw
 
