@@ -33,7 +33,7 @@ DEVICES = [
     "appliances",
     "connection",
     *LIMITS,
-    *("uneven battery", "uneven fleet", "two batteries", "above soc_max"),
+    *("uneven battery", "uneven fleet", "two batteries", "above soc_max", "heat pump", "measured weather"),
 ]
 CHARGES = [
     *("time of use", "spot", "export", "dear export", "rising tiers", "falling tiers", "shared tiers", "net metering"),
@@ -115,6 +115,8 @@ def _site(rng, index, devices):
         "uneven fleet": ("fleet", {"charge_efficiency": 0.95, "discharge_efficiency": 0.7, "discharge_kw": 4.0}),
         "two batteries": ("battery", {}),
         "above soc_max": ("battery", {"soc_max": 0.7, "soc_initial": 0.9}),
+        "heat pump": ("house", {"heating_cop": [[-5, 1.5], [10, 4.0]], "cooling_cop": [[20, 5.0], [35, 2.0]]}),
+        "measured weather": ("house", {"heating_cop": [[-5, 1.5], [10, 4.0]]}),
         "outage": ("connection", {"import_kw": series(2, 9, 0.8), "export_kw": series(0, 4, 0.8)}),
     }
     for part, keys in (changes[name] for name in devices if name in changes):
@@ -129,6 +131,11 @@ def _site(rng, index, devices):
     if "carbon" in devices:
         site["carbon"] = {"intensity": pick(0.4, series(0, 0.8)), "price": pick(0.0, 0.3, 0.3)}
     return site
+
+
+def _weather(rng, hours):
+    temperature, irradiance = (pd.Series(rng.uniform(*span, len(hours)), hours) for span in ((-10, 20), (0, 300)))
+    return {"temperature": temperature, "irradiance": irradiance, "latitude": 45.0, "longitude": 5.0}
 
 
 def _tariff(rng, index, kinds):
@@ -221,6 +228,8 @@ def random_fields(seed, dates, step, devices, kinds, scheme):
         sites["b"]["tariff"] = "own"
     tariffs = {"main": _tariff(rng, index, kinds), "own": {"charges": [{"kind": "demand", "price": 5.0}]}}
     fields = {"timezone": zone, "start": start, "end": end, "step": step, "episode": "all", "weather": "mannheim"}
+    if "measured weather" in devices:
+        fields["weather"] = _weather(rng, index[index.minute == 0])
     rules = ("v2", "v1", "v2", "v2", "v0")[seed % 5]
     return fields | {"rules": rules, "tariffs": tariffs, "sites": sites, "pools": pools}
 

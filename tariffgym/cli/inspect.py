@@ -48,8 +48,9 @@ def _scenario(name: str, settings: dict[str, Any]) -> dict[str, Any]:
         if isinstance(source, Measured) and source.scale != 1:
             facts[place]["scale"] = source.scale
     if scenario.weather:
-        year = scenario.weather.year()
-        facts["weather"] = {"name": year.name, "ghi_kwh_m2": year.ghi.sum() / 1000, "mean_c": year.temp_air_c.mean()}
+        weather = scenario.weather.by_hour(scenario.timezone)
+        ghi, outdoor_c = weather.ghi[weather.is_known], weather.temp_air_c[weather.is_known]
+        facts["weather"] = {"name": weather.name, "ghi_kwh_m2": ghi.sum() / 1000, "mean_c": outdoor_c.mean()}
     for key, tariff in scenario.tariffs.items():
         charges = list(dict.fromkeys(charge.name or charge.kind for charge in tariff.charges))
         facts[f"tariffs.{key}"] = {"charges": charges} | tariff.model_dump(include={"name", "metering", "not_billed"})

@@ -63,7 +63,7 @@ class Envelope(Params):
         return exact[:2, :2], exact[:2, 2:]
 
     def inputs(self, weather: Weather, mirrored: bool) -> np.ndarray:
-        """The u of `dynamics` in each hour of a year, with no heating or cooling.
+        """The u of `dynamics` in each hour of the weather, with no heating or cooling.
 
         If `mirrored`, the default glazing has its north and south swapped.
         """

@@ -7,6 +7,7 @@ cooling power if negative. docs/devices.md derives the defaults from the thesis'
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pydantic import model_validator
 
 from tariffgym.core.linear.plan import Plan
@@ -15,9 +16,10 @@ from tariffgym.core.parts.setup import SiteSetup
 from tariffgym.core.state.levers import HEAT_BELOW, Lever, Steering, along
 from tariffgym.core.state.now import Now, clip, past_rounding, squash
 from tariffgym.core.state.records import Series, State
+from tariffgym.devices.cop import Cop, cop_at, cop_or, cop_series
 from tariffgym.devices.envelope import Envelope
 from tariffgym.devices.pv import is_mirrored
-from tariffgym.params import NonNegative, Positive, parameter
+from tariffgym.params import NonNegative, parameter
 
 SETBACK = Lever("setback", 70)
 """If positive, the share of the way from the comfort band to the limits that an empty house may drift."""
@@ -48,8 +50,10 @@ class HouseState(State):
     occupancy: Series
     heating_kw: float
     cooling_kw: float
-    heating_cop: float
+    heating_cop: float  # in this step
     cooling_cop: float
+    heating_curve: Series  # the COP that its curve gives in each step, or zeros if it has none
+    cooling_curve: Series
     low_c: float  # the comfort band
     high_c: float
     min_c: float  # the limits
@@ -108,11 +112,23 @@ def floating_c(house: HouseState, air_push: Any, wall_push: Any) -> Any:
     return (wall_loss * air_push + house.air_from_wall * wall_push) / loss
 
 
-def electricity_per_heat(house: HouseState, air_push: Any, wall_push: Any) -> Any:
-    """What a stored kWh of heat saves: its heating in cold weather, and otherwise minus its cooling."""
+def episode_mean(now: Now, series: Series) -> float:
+    mean = 0.0
+    for step in range(now.steps):
+        mean += now.value_at(series, step) / now.steps
+    return mean
+
+
+def electricity_per_heat(
+    house: HouseState, air_push: Any, wall_push: Any, heating_curve: Any, cooling_curve: Any
+) -> Any:
+    """What a stored kWh of heat saves: its heating in cold weather, and otherwise minus its cooling.
+
+    The arguments are the episode's means of those series.
+    """
     is_cold = floating_c(house, air_push, wall_push) < (house.low_c + house.high_c) / 2
-    heating = (house.heating_kw > 0) / house.heating_cop
-    cooling = (house.cooling_kw > 0) / house.cooling_cop
+    heating = (house.heating_kw > 0) / cop_or(heating_curve, house.heating_cop)
+    cooling = (house.cooling_kw > 0) / cop_or(cooling_curve, house.cooling_cop)
     return is_cold * (heating + cooling) - cooling
 
 
@@ -133,6 +149,16 @@ def settle(house: HouseState, air_push: float, wall_push: float) -> None:
     house.wall_c = wall_gain_k / (1 - house.wall_from_wall)
 
 
+def hours_before(site: SiteSetup) -> np.ndarray:
+    """The hours of the weather that lead up to an episode. If none of them was measured, its own first hour."""
+    weather = site.weather
+    if weather.times is None:
+        return (24 * site.clock.day_of_year[0] - np.arange(1, _SETTLING_HOURS + 1)) % len(weather.temp_air_c)
+    hours_ago = np.asarray((site.clock.index[0] - weather.times) / pd.Timedelta(hours=1))
+    before = np.flatnonzero(weather.is_known & (hours_ago > 0) & (hours_ago <= _SETTLING_HOURS))
+    return before if len(before) else np.flatnonzero(weather.is_known & (hours_ago == 0))
+
+
 def in_band(house: HouseState, temperature_c: float) -> float:
     """-0.5 and 0.5 at the edges of the comfort band."""
     return clip((temperature_c - house.low_c) / (house.high_c - house.low_c) - 0.5, -1.0, 1.0)
@@ -150,9 +176,9 @@ class House(Device):
 
     envelope: Envelope = parameter({}, "", "The building itself; see below.")
     heating_kw: NonNegative = parameter(3.0, "kW", "The electric power of the heating.")
-    heating_cop: Positive = parameter(0.98, "", "The heat from each kWh of electricity.")
+    heating_cop: Cop = parameter(0.98, "", "The heat from each kWh of electricity: a number, or a curve as below.")
     cooling_kw: NonNegative = parameter(1.0, "kW", "The electric power of the cooling.")
-    cooling_cop: Positive = parameter(3.0, "", "The heat removed by each kWh of electricity.")
+    cooling_cop: Cop = parameter(3.0, "", "The heat removed by each kWh of electricity, likewise.")
     comfort_c: tuple[float, float] = parameter((20.0, 24.0), "°C", "The band that people want while at home.")
     limits_c: tuple[float, float] = parameter((18.0, 26.0), "°C", "The wider band that holds at all times.")
     comfort_price: NonNegative = parameter(
@@ -182,6 +208,8 @@ class House(Device):
     def setup(self, site: SiteSetup) -> None:
         from_states, from_inputs = self.envelope.dynamics(site.clock.dt)
         air_push, wall_push = from_inputs @ self.envelope.inputs(site.weather, is_mirrored(site))
+        before = hours_before(site)
+        before_c = site.weather.temp_air_c[before].mean() if len(before) else self.initial_c
         house = HouseState(
             temperature_c=self.initial_c,
             wall_c=self.initial_c,
@@ -199,8 +227,10 @@ class House(Device):
             occupancy=site.occupancy,
             heating_kw=self.heating_kw,
             cooling_kw=self.cooling_kw,
-            heating_cop=self.heating_cop,
-            cooling_cop=self.cooling_cop,
+            heating_cop=cop_at(self.heating_cop, before_c),
+            cooling_cop=cop_at(self.cooling_cop, before_c),
+            heating_curve=cop_series(self.heating_cop, site, "heating_cop"),
+            cooling_curve=cop_series(self.cooling_cop, site, "cooling_cop"),
             low_c=self.comfort_c[0],
             high_c=self.comfort_c[1],
             min_c=self.limits_c[0],
@@ -208,11 +238,15 @@ class House(Device):
             comfort_price=site.penalty("comfort_price"),
             limit_price=site.penalty("limit_price"),
         )
-        if site.clock.rules.settled_start and "initial_c" not in self.model_fields_set:
-            before = (24 * site.clock.day_of_year[0] - np.arange(1, _SETTLING_HOURS + 1)) % len(air_push)
+        if site.clock.rules.settled_start and "initial_c" not in self.model_fields_set and len(before):
             settle(house, air_push[before].mean(), wall_push[before].mean())
         house.initial_kwh = heat_kwh(house, house.temperature_c, house.wall_c)
         site.add(house, flexible_kw=max(self.heating_kw, self.cooling_kw) / 4)
+
+    @staticmethod
+    def begin(house: HouseState, now: Now) -> None:
+        house.heating_cop = cop_or(now.value(house.heating_curve), house.heating_cop)
+        house.cooling_cop = cop_or(now.value(house.cooling_curve), house.cooling_cop)
 
     @staticmethod
     def step(house: HouseState, now: Now, action: float) -> tuple[float, float]:
@@ -239,13 +273,10 @@ class House(Device):
 
     @staticmethod
     def owed_kwh(house: HouseState, now: Now) -> float:
-        air_push = 0.0
-        wall_push = 0.0
-        for step in range(now.steps):
-            air_push += now.value_at(house.air_push, step) / now.steps
-            wall_push += now.value_at(house.wall_push, step) / now.steps
+        air_push, wall_push = episode_mean(now, house.air_push), episode_mean(now, house.wall_push)
+        heating_curve, cooling_curve = episode_mean(now, house.heating_curve), episode_mean(now, house.cooling_curve)
         lost_kwh = house.initial_kwh - heat_kwh(house, house.temperature_c, house.wall_c)
-        return electricity_per_heat(house, air_push, wall_push) * lost_kwh
+        return electricity_per_heat(house, air_push, wall_push, heating_curve, cooling_curve) * lost_kwh
 
     @staticmethod
     def observe(house: HouseState, now: Now) -> tuple[float, float, float, float]:
@@ -269,7 +300,9 @@ class House(Device):
     def stock_weights(houses: np.ndarray, series: np.ndarray) -> np.ndarray:
         """Warm walls are worth their heating in a cold episode, and cost their cooling in a hot one."""
         season = ((series[houses["outdoor_c"]].mean(axis=1) - houses["low_c"]) / 10 + 0.5).clip(-1, 1)
-        return -season / np.where(season < 0, houses["heating_cop"], houses["cooling_cop"])
+        heating_cop = cop_or(series[houses["heating_curve"]].mean(axis=1), houses["heating_cop"])
+        cooling_cop = cop_or(series[houses["cooling_curve"]].mean(axis=1), houses["cooling_cop"])
+        return -season / np.where(season < 0, heating_cop, cooling_cop)
 
     @staticmethod
     def power_at(house: HouseState, now: Now, action: float) -> float:
@@ -307,7 +340,9 @@ class House(Device):
         plan.draw(house.heating_kw * heating + house.cooling_kw * cooling)
         plan.act(heating - cooling)
 
-        heat_kw = house.heating_kw * house.heating_cop * heating - house.cooling_kw * house.cooling_cop * cooling
+        heating_cop = cop_or(plan.series(house.heating_curve), house.heating_cop)
+        cooling_cop = cop_or(plan.series(house.cooling_curve), house.cooling_cop)
+        heat_kw = house.heating_kw * heating_cop * heating - house.cooling_kw * cooling_cop * cooling
         air_c, air_before = plan.state("temperature_c", -np.inf, np.inf)
         wall_c, wall_before = plan.state("wall_c", -np.inf, np.inf)
         air_drift = house.air_from_air * air_before + house.air_from_wall * wall_before + plan.series(house.air_push)
@@ -316,7 +351,8 @@ class House(Device):
         plan.require(wall_c == wall_drift + house.wall_per_kw * heat_kw + plan.series(house.wall_push))
         if plan.counts_carry_over:
             whole = plan.horizon.snapshot.series[:, : plan.steps[-1] + 1]
-            worth = electricity_per_heat(house, whole[house.air_push].mean(-1), whole[house.wall_push].mean(-1))
+            rows = house.air_push, house.wall_push, house.heating_curve, house.cooling_curve
+            worth = electricity_per_heat(house, *(whole[row].mean(-1) for row in rows))
             plan.owe(worth * (house.initial_kwh - heat_kwh(house, air_c, wall_c)))
 
         cold_k = plan.variable("cold", 0, house.low_c - house.min_c)

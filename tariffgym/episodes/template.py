@@ -1,6 +1,7 @@
 """What all episodes of a scenario on the same dates have in common, and how a seed completes it."""
 
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -78,8 +79,9 @@ class Template:
 
     def draw(self, seed: tuple[int, ...]) -> Draw:
         weather = self.scenario.weather
-        year, shift_days = (weather.year, weather.shift_days) if weather else (None, 0)
-        return Draw(self.clock, seed, self.scenario.holidays, year, shift_days, _allows_gaps=self._allows_gaps)
+        by_hour = partial(weather.by_hour, self.scenario.timezone) if weather else None
+        shift_days = weather.shift_days if weather else 0
+        return Draw(self.clock, seed, self.scenario.holidays, by_hour, shift_days, _allows_gaps=self._allows_gaps)
 
     def complete(self, draw: Draw) -> tuple[np.ndarray, dict[int, np.ndarray]]:
         """The series of one episode, and the outlooks of its inputs by row."""

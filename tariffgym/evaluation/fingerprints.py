@@ -12,7 +12,8 @@ import pandas as pd
 from pydantic import BaseModel
 
 import tariffgym
-from tariffgym.core.inputs.profiles import Dated, SeriesSum, WeatherYear, parts_of
+from tariffgym.core.inputs.profiles import Dated, SeriesSum, parts_of
+from tariffgym.core.inputs.weather import WeatherYear
 from tariffgym.core.inputs.when import When
 from tariffgym.data.clock import local_midnight
 from tariffgym.evaluation.own_code import contents_of_modules

@@ -16,7 +16,7 @@ import numpy as np
 import tariffgym
 from tariffgym.baselines.optimum import Solution, solve_episode
 from tariffgym.baselines.teacher import expert_actions
-from tariffgym.core.inputs.profiles import GapError
+from tariffgym.data.generators.draw import GapError
 from tariffgym.envs.catalogue import preset_named, resolve
 from tariffgym.envs.env import TariffEnv, unwrap
 from tariffgym.envs.registration import CUSTOM, MEASURED, MEASURED_IDS, NAMES

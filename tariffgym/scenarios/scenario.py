@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from datetime import date
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import (
-    BeforeValidator,
     ConfigDict,
     ValidationError,
     ValidationInfo,
@@ -19,7 +18,8 @@ from pydantic import (
 )
 
 import tariffgym.devices  # noqa: F401 (it registers the built-in devices)
-from tariffgym.core.inputs.profiles import Profile, WeatherYear
+from tariffgym.core.inputs.profiles import Profile
+from tariffgym.core.inputs.weather import ScenarioWeather
 from tariffgym.core.inputs.when import Holidays, check_holidays
 from tariffgym.core.parts.device import DEVICES, SITE_KEYS, Device
 from tariffgym.data.readers.text import read_text
@@ -150,10 +150,6 @@ class Pool(Meter):
     )
 
 
-def _weather(value: Any) -> Any:
-    return {"preset": value} if isinstance(value, str) else value
-
-
 def _check_nesting(parents: dict[str, str]) -> None:
     for name in parents:
         above = [parents[name]]
@@ -199,9 +195,7 @@ class Scenario(Params):
     holidays: Holidays = parameter(
         None, "", 'A region such as `"FR"` or `"CA-QC"`, or a list of dates. They count as weekends.'
     )
-    weather: Annotated[WeatherYear | None, BeforeValidator(_weather)] = parameter(
-        None, "", "The name of a weather preset, or a table; see below."
-    )
+    weather: ScenarioWeather | None = parameter(None, "", "The name of a weather preset, or a table; see below.")
     rules: Rules = parameter("v2", "", 'A version such as `"v0"`, or a table; see [versions](versions.md).')
     tariffs: dict[str, Tariff] = parameter(..., "", "A table for each tariff, by name.")
     sites: dict[str, Site] = parameter(..., "", "A table for each site, by name.", min_length=1)

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.inputs.profiles import Dated, GapError, parts_of
+from tariffgym.core.inputs.profiles import Dated, parts_of
 from tariffgym.data.billing_cycle import BillingCycle
 from tariffgym.data.clock import local_midnight
+from tariffgym.data.generators.draw import GapError
 from tariffgym.episodes.episode import Episode
 from tariffgym.episodes.template import Template
 from tariffgym.errors import InputError

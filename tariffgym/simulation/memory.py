@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from tariffgym.core.inputs.profiles import GapError
 from tariffgym.data.billing_cycle import Dates
 from tariffgym.data.clock import Clock
+from tariffgym.data.generators.draw import GapError
 from tariffgym.episodes.earlier_months import EarlierMonths
 from tariffgym.episodes.episode import Episode
 from tariffgym.episodes.template import Template

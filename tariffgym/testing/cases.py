@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
-from tariffgym.core.inputs.profiles import Measured, SeriesData, WeatherYear, parts_of
+from tariffgym.core.inputs.profiles import Measured, SeriesData, parts_of
+from tariffgym.core.inputs.weather import WeatherYear
 from tariffgym.core.parts.charge import Charge
 from tariffgym.core.parts.device import Device
 from tariffgym.data.clock import Clock

@@ -10,7 +10,7 @@ import pytest
 
 import tariffgym as tg
 from tariffgym.cli.app import main
-from tariffgym.core.inputs.profiles import WeatherYear
+from tariffgym.core.inputs.weather import WeatherYear
 from tariffgym.data.clock import Clock
 from tariffgym.data.holidays import utility_holidays
 from tariffgym.data.readers.weather import builtin_weather

@@ -14,19 +14,14 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, SerializeAsAny,
 
 from tariffgym.data import measured
 from tariffgym.data.generators.constant import Constant
-from tariffgym.data.generators.draw import PAST_DAYS, Draw, Sample
+from tariffgym.data.generators.draw import PAST_DAYS, Draw, GapError, Sample
 from tariffgym.data.generators.generator import Generator, SessionGenerator, named_generator
 from tariffgym.data.moving import moved
 from tariffgym.data.readers.series import read_series, regular_series, resample
 from tariffgym.data.readers.units import UnitlessPriceError, too_dear
-from tariffgym.data.readers.weather import Weather, builtin_weather, read_weather
 from tariffgym.errors import InputError
 from tariffgym.params import FilePath, Params, Zone, parameter
 from tariffgym.plugins import is_built_in
-
-
-class GapError(InputError):
-    """An episode needs data that a series lacks."""
 
 
 class Dated(Params):
@@ -311,24 +306,3 @@ def parts_of[T](value: Any, kind: type[T], place: str = "") -> Iterator[tuple[st
     if isinstance(value, dict | tuple):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from parts_of(item, kind, f"{place}[{key}]" if isinstance(key, int) else f"{place}.{key}".lstrip("."))
-
-
-class WeatherYear(Params):
-    """A typical year. With `shift_days`, each episode takes its weather from up to that many days away."""
-
-    preset: Literal["mannheim", "potsdam", "greensboro", "miami"] | None = parameter(
-        None, "", '`"mannheim"`, `"potsdam"`, `"greensboro"` or `"miami"`.'
-    )
-    file: FilePath | None = parameter(None, "", "An EPW, TMY3, NSRDB or PVGIS file, in place of a preset.")
-    shift_days: int = parameter(0, "days", "Each episode takes its weather from up to this far away.", ge=0, le=182)
-
-    def model_post_init(self, context: Any) -> None:
-        if (self.preset is None) == (self.file is None):
-            raise ValueError("give either preset or file")
-
-    @cached_property
-    def _year(self) -> Weather:
-        return read_weather(self.file) if self.file else builtin_weather(str(self.preset))
-
-    def year(self) -> Weather:
-        return self._year

@@ -7,8 +7,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from tariffgym.core.inputs.profiles import Measured, Profile, WeatherYear
+from tariffgym.core.inputs.profiles import Measured, Profile
+from tariffgym.core.inputs.weather import FromWeather, ScenarioWeather
 from tariffgym.core.inputs.when import Holidays
 from tariffgym.core.metering.metered import Metered
 from tariffgym.core.parts.layout import Layout, Unit, Visitors
@@ -17,7 +19,7 @@ from tariffgym.data.clock import Clock
 from tariffgym.data.generators.constant import Constant
 from tariffgym.data.generators.draw import NO_WEATHER, Draw
 from tariffgym.data.generators.generator import Generator
-from tariffgym.data.readers.weather import HOURS, Weather
+from tariffgym.data.readers.weather import Weather
 from tariffgym.errors import InputError
 from tariffgym.params import Params
 
@@ -69,7 +71,7 @@ class SiteSetup:
     occupancy: Series
     _layout: Layout
     _meter_index: int
-    _weather: WeatherYear | None
+    _weather: ScenarioWeather | None
     _dearest_price: Callable[[], float]
     generates: bool = False
     inverter_kw: float = np.inf
@@ -126,28 +128,34 @@ class SiteSetup:
 
     @property
     def weather(self) -> Weather:
-        """The scenario's weather year, for `weather_series`."""
+        """The scenario's weather by the hour, for `weather_series`."""
         if self._weather is None:
             raise InputError(NO_WEATHER)
-        return self._weather.year()
+        return self._weather.by_hour(str(self.clock.index.tz))
 
     def weather_series(self, name: str, hourly: np.ndarray) -> Series:
-        """A series that follows the weather, from its value in each of the 8,760 hours of `site.weather`.
+        """A series that follows the weather, from its value in each hour of `site.weather`.
 
+        A typical year has 8,760 hours. Measured weather has as many as its data, and is NaN in a gap.
         Each episode takes its own dates from it, and MPC and PSO forecast it.
         """
-        return self._from_year(self._layout.unused_name(self.name, self._device_name, name), name, hourly)
+        return self._from_weather(self._layout.unused_name(self.name, self._device_name, name), name, hourly)
 
     def outdoor_c(self) -> Series:
         """The series of the outdoor temperature in °C."""
-        return self._from_year("outdoor", "outdoor", self.weather.temp_air_c)
+        return self._from_weather("outdoor", "outdoor", self.weather.temp_air_c)
 
-    def _from_year(self, full_name: str, name: str, hourly: np.ndarray) -> Series:
+    def _from_weather(self, full_name: str, name: str, hourly: np.ndarray) -> Series:
         hourly = np.asarray(hourly, dtype=float)
-        if hourly.shape != (HOURS,) or not np.isfinite(hourly).all():
-            raise InputError(f"the weather series {full_name} must be {HOURS:,} finite numbers, one for each hour")
+        is_known, times = self.weather.is_known, self.weather.times
+        if hourly.shape != is_known.shape or not np.isfinite(hourly[is_known]).all():
+            raise InputError(
+                f"the weather series {full_name} must be {len(is_known):,} finite numbers, one for each hour"
+            )
+        hourly = np.where(is_known, hourly, np.nan)
+        measured = None if times is None else FromWeather(data=pd.Series(hourly, times))
         sample = partial(Draw.from_year, hourly=hourly)
-        return self._layout.input(full_name, sample, "weather", key=(name, hourly.tobytes()))
+        return self._layout.input(full_name, sample, "weather", key=(name, hourly.tobytes()), profile=measured)
 
     def add_generation(self, series: Series, factor: float = 1.0) -> None:
         """Count `factor` times a series as generation in kW, in the net load that agents observe. It draws nothing."""

@@ -8,15 +8,22 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from tariffgym.data.clock import Clock
+from tariffgym.data.readers.resampling import resample
 from tariffgym.data.readers.weather import Weather
 from tariffgym.errors import InputError
 
 PAST_DAYS = 28
 """How much of the past is looked at for forecasts and scales."""
+_OUTLOOK_DAYS = 5
 _LEAP_DAY_HOUR = (31 + 28) * 24
 NO_WEATHER = 'the scenario needs weather: add weather = "mannheim" or weather = { file = "site.epw" }'
+
+
+class GapError(InputError):
+    """An episode needs data that a series lacks."""
 
 
 class Sample(NamedTuple):
@@ -84,18 +91,19 @@ class Draw:
 
     @property
     def weather(self) -> Weather:
-        """The scenario's weather year, for `from_year`."""
+        """The scenario's weather, for `from_year`."""
         if self.weather_year is None:
             raise InputError(NO_WEATHER)
         return self.weather_year()
 
     def from_year(self, hourly: np.ndarray) -> Sample:
-        """An 8,760-hour weather series on this episode's steps. Its outlook is the mean of the five days before."""
+        """A value for each hour of `weather` on this episode's steps. Its outlook is the mean of the 5 days before."""
         clock = self.clock
-        days = 5
+        if self.weather.times is not None:
+            return self._on_its_dates(pd.Series(hourly, self.weather.times))
 
         def hours() -> np.ndarray:
-            utc = clock.with_past(days).index.tz_convert(None).to_numpy().astype("datetime64[m]")
+            utc = clock.with_past(_OUTLOOK_DAYS).index.tz_convert(None).to_numpy().astype("datetime64[m]")
             stamp = utc + np.timedelta64(round(self.weather.utc_offset_h * 60) + clock.minutes // 2, "m")
             year = stamp.astype("datetime64[Y]")
             hour = (stamp - year).astype(np.int64) // 60
@@ -106,8 +114,19 @@ class Draw:
             return 24 * int(self.rng("weather").integers(-self.shift_days, self.shift_days + 1))
 
         values = hourly[(clock.memo("weather hours", hours) + self.shared("shift", shift)) % 8760]
-        earlier = [values[day * clock.per_day :][: clock.steps] for day in range(days)]
-        return Sample(values[days * clock.per_day :], np.mean(earlier, axis=0))
+        earlier = [values[day * clock.per_day :][: clock.steps] for day in range(_OUTLOOK_DAYS)]
+        return Sample(values[-clock.steps :], np.mean(earlier, axis=0))
+
+    def _on_its_dates(self, hourly: pd.Series) -> Sample:
+        """Where none of the days before was measured, the outlook is the episode's first value."""
+        clock = self.clock
+        values = resample(hourly, clock.with_past(_OUTLOOK_DAYS).index, clock.step)
+        now = values[-clock.steps :]
+        if np.isnan(now).any() and not self._allows_gaps:
+            gap = clock.index[np.isnan(now)][0]
+            raise GapError(f"the measured weather has no data at {gap:%Y-%m-%d %H:%M}; fill the gap, or raise max_gap")
+        earlier = np.array([values[day * clock.per_day :][: clock.steps] for day in range(_OUTLOOK_DAYS)])
+        return Sample(now, np.ma.masked_invalid(earlier).mean(axis=0).filled(now[0]))
 
 
 @cache

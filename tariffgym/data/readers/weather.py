@@ -1,8 +1,9 @@
-"""A typical year of weather, and the sunlight and PV output that follow from it."""
+"""Weather by the hour, and the sunlight and PV output that follow from it."""
 
 import os
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from tariffgym.errors import InputError
 HOURS = 8760
 BUILTIN_WEATHER = ("mannheim", "potsdam", "greensboro", "miami")
 
+_HALF_HOUR = pd.Timedelta(minutes=30)
 _INVERTER_EFFICIENCY = 0.96
 _DC_AC_RATIO = 1.2
 _POWER_PER_KELVIN = -0.0037  # crystalline silicon
@@ -26,6 +28,8 @@ class Weather:
 
     The clock is `utc_offset_h` ahead of UTC all year. Irradiance is in W/m², and belongs with the sun's position
     `sun_offset_h` after the hour's start. The arrays are read-only, since one `Weather` serves many sites.
+
+    Measured weather has `times` instead: the start of each of any number of hours. Its arrays are NaN in a gap.
     """
 
     name: str
@@ -39,6 +43,7 @@ class Weather:
     dhi: np.ndarray = field(repr=False)
     wind_m_s: np.ndarray = field(repr=False)
     sun_offset_h: float = 0.5
+    times: pd.DatetimeIndex | None = field(default=None, repr=False)
     _results: dict[tuple[str, float, float], np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -53,9 +58,14 @@ class Weather:
                 raise InputError(f"{self.name}: {key} is {getattr(self, key)}, but must be from {low} to {high}")
         for key in weather_files.RANGES:
             values = _frozen(getattr(self, key))
-            if values.shape != (HOURS,) or not np.isfinite(values).all():
+            if self.times is None and (values.shape != (HOURS,) or not np.isfinite(values).all()):
                 raise InputError(f"{self.name}: {key} must be {HOURS:,} finite numbers, one for each hour of a year")
             object.__setattr__(self, key, values)
+
+    @cached_property
+    def is_known(self) -> np.ndarray:
+        """Whether each hour has data."""
+        return ~np.isnan(self.temp_air_c)
 
     def plane_irradiance(self, tilt: float, azimuth: float) -> np.ndarray:
         """W/m² on a plane, by the Hay-Davies sky model with a ground albedo of 0.2.
@@ -87,6 +97,8 @@ class Weather:
 
     @cached_property
     def _sun(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.times is not None:
+            return weather_files.sun_at(self.times + _HALF_HOUR, self.latitude, self.longitude)
         return weather_files.sun_position(self.latitude, self.longitude, self.sun_offset_h - self.utc_offset_h)
 
     def _on_plane(self, tilt: float, azimuth: float) -> dict[str, np.ndarray]:
@@ -94,7 +106,8 @@ class Weather:
 
         if not (0 <= tilt <= 180 and -360 <= azimuth <= 360):
             raise InputError(f"tilt={tilt} must be from 0 to 180 degrees, and azimuth={azimuth} from 0 to 360")
-        above_air = irradiance.get_extra_radiation(np.arange(HOURS) // 24 + 1)
+        days = np.arange(HOURS) // 24 + 1 if self.times is None else self.times.day_of_year.to_numpy()
+        above_air = irradiance.get_extra_radiation(days)
         light = irradiance.get_total_irradiance(
             tilt, azimuth, *self._sun, self.dni, self.ghi, self.dhi, above_air, albedo=0.2, model="haydavies"
         )
@@ -105,6 +118,26 @@ def _frozen(values: np.ndarray | pd.Series) -> np.ndarray:
     result = np.array(values, dtype=np.float64)
     result.flags.writeable = False
     return result
+
+
+def dated_weather(
+    times: pd.DatetimeIndex,
+    latitude: float,
+    longitude: float,
+    temp_air_c: np.ndarray,
+    ghi: np.ndarray,
+    wind_m_s: np.ndarray,
+) -> Weather:
+    """Weather in the hours that start at `times`. Erbs's model splits the irradiance into beam and diffuse."""
+    from pvlib.irradiance import erbs
+
+    ghi = ghi.clip(0)
+    zenith, _ = weather_files.sun_at(times + _HALF_HOUR, latitude, longitude)
+    light = erbs(ghi, zenith, times.day_of_year.to_numpy())
+    columns = {"temp_air_c": temp_air_c, "ghi": ghi, "dni": light["dni"], "dhi": light["dhi"], "wind_m_s": wind_m_s}
+    in_gap = np.isnan(temp_air_c + ghi + wind_m_s)
+    hourly: dict[str, Any] = {key: np.where(in_gap, np.nan, values) for key, values in columns.items()}
+    return Weather("measured", latitude, longitude, altitude_m=0.0, utc_offset_h=0.0, times=times, **hourly)
 
 
 def read_weather(path: str | os.PathLike[str]) -> Weather:

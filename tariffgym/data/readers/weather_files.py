@@ -144,10 +144,15 @@ def _one_year(columns: dict[str, pd.Series], starts: pd.DatetimeIndex, report: R
 
 
 def sun_position(latitude: float, longitude: float, hours_after_utc: float) -> tuple[np.ndarray, np.ndarray]:
-    """The sun's apparent zenith and azimuth in degrees, that long after each UTC hour of the year."""
+    """As `sun_at`, that long after each UTC hour of the year."""
+    return sun_at(_YEAR.tz_localize("UTC") + pd.Timedelta(hours=hours_after_utc), latitude, longitude)
+
+
+def sun_at(times: pd.DatetimeIndex, latitude: float, longitude: float) -> tuple[np.ndarray, np.ndarray]:
+    """The sun's apparent zenith and azimuth in degrees."""
     from pvlib.solarposition import get_solarposition
 
-    sun = get_solarposition(_YEAR.tz_localize("UTC") + pd.Timedelta(hours=hours_after_utc), latitude, longitude)
+    sun = get_solarposition(times, latitude, longitude)
     return sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
 
 

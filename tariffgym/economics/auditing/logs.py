@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 from pydantic import ValidationError
 
-from tariffgym.core.inputs.profiles import CatalogueSeries, GapError, Profile, SeriesData, SeriesFile, parts_of
+from tariffgym.core.inputs.profiles import CatalogueSeries, Profile, SeriesData, SeriesFile, parts_of
 from tariffgym.data.clock import Clock
-from tariffgym.data.generators.draw import Draw
+from tariffgym.data.generators.draw import Draw, GapError
 from tariffgym.episodes.episode import Episode
 from tariffgym.errors import InputError
 from tariffgym.params import Params, explain, minutes_in

@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import Literal, NamedTuple
 
-from tariffgym.core.inputs.profiles import GapError
+from tariffgym.data.generators.draw import GapError
 from tariffgym.economics.sizing.equipment import Equipment
 from tariffgym.economics.sizing.year import Year
 from tariffgym.evaluation.grid import Block, Grid, Runner

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from tariffgym.agents.rules import rule_inputs
-from tariffgym.core.inputs.profiles import GapError
 from tariffgym.core.state.snapshot import Snapshot
+from tariffgym.data.generators.draw import GapError
 from tariffgym.devices.storage import only_cars
 from tariffgym.envs.stock import with_stock_valued
 from tariffgym.envs.task import Task
