@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 def _series(series: pd.Series) -> dict[str, Any]:
     facts = dict(series.attrs["reading"])
-    if facts["quantity"] == "price":
+    if facts["quantity"] in ("price", "weather"):
         return facts | {"mean": series.mean(), "lowest": series.min(), "highest": series.max()}
     hours = (series.index[1] - series.index[0]).total_seconds() / 3600 if len(series) > 1 else 0
     total, peak = ("total_kwh", "peak_kw") if facts["quantity"] == "power" else ("total", "peak")

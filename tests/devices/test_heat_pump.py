@@ -61,6 +61,16 @@ def test_the_sun_and_the_demand_for_heat_follow_it():
     assert trace["cost/fuel"].iloc[7] == pytest.approx(20 - 5, rel=1e-3)
 
 
+def test_a_file_needs_no_unit_and_is_averaged_over_each_hour(tmp_path):
+    times = pd.date_range("2021-06-07", periods=48, freq="30min")
+    pd.DataFrame({"time": times, "air": [-3, -1] * 24, "air (°F)": 30}).to_csv(tmp_path / "w.csv", index=False)
+    fields = plain(FLAT, house={"envelope": TENT})
+    trace = trace_of(fields | {"weather": weather({"file": tmp_path / "w.csv", "column": "air"})})
+    assert trace["s/house/temperature_c"].to_numpy() == pytest.approx(-2, abs=1e-3)
+    with pytest.warns(tg.DataWarning, match="read as °C, although the file says °F"):
+        make(fields | {"weather": weather({"file": tmp_path / "w.csv", "column": "air (°F)"})})
+
+
 @pytest.mark.parametrize(
     ("given", "cop", "message"),
     [

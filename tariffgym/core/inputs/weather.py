@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, SerializeAsAny, ValidationInfo, field_validator
 
-from tariffgym.core.inputs.profiles import Measured, Profile
+from tariffgym.core.inputs.profiles import Measured, Profile, SeriesFile, SeriesSum
 from tariffgym.data.generators.constant import Constant
 from tariffgym.data.readers.weather import Weather, builtin_weather, dated_weather, read_weather
 from tariffgym.data.readers.weather_files import RANGES
@@ -43,6 +43,15 @@ class WeatherYear(Params):
         return self.year()
 
 
+def _in_unit(series: Profile, unit: str) -> Profile:
+    """The key says what a file holds, so the file need not."""
+    if isinstance(series, SeriesSum):
+        return series.model_copy(update={"terms": tuple(_in_unit(term, unit) for term in series.terms)})
+    if isinstance(series, SeriesFile):
+        return SeriesFile(**{"unit": unit, "running_total": False} | series.model_dump(exclude_none=True))
+    return series
+
+
 class MeasuredWeather(Params):
     """Series with dates of their own, which are used on those dates."""
 
@@ -58,7 +67,7 @@ class MeasuredWeather(Params):
     def _is_measured(cls, series: Profile, info: ValidationInfo) -> Profile:
         if not isinstance(series, Measured if info.field_name == "temperature" else Measured | Constant):
             raise ValueError('expected measurements with dates, like { file = "weather.csv", column = "..." }')
-        return series
+        return _in_unit(series, _QUANTITIES[str(info.field_name)][1])
 
     def _hourly(self, key: str, index: pd.DatetimeIndex) -> np.ndarray:
         series = getattr(self, key)

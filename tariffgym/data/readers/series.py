@@ -47,7 +47,7 @@ def read_series(
         path: The file. Its format is found from its content.
         column: The column's name, or the words that it starts with. A list of them gives their sum.
         unit: W, kW, MW, Wh, kWh or MWh; a price unit such as "EUR/MWh", "ct/kWh" or "per kWh"; "W/kWp" (gives kW
-            per kWp); or "l" (litres in each interval; gives litres per hour).
+            per kWp); "l" (litres in each interval; gives litres per hour); or for weather "°C", "W/m²" or "m/s".
         timezone: The zone of the result, and of stamps that state none.
         start: When the first row starts, for a file with no time column.
         step: How long a row lasts, such as "15min". Needed with `start`.

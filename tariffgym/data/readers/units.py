@@ -49,6 +49,8 @@ _PER_PEAK = re.compile(rf"{_PER}kw[pc]?(?![a-z])", re.I)
 _PER_HOUR = re.compile(r"\s*/\s*h(?![a-z])", re.I)
 _PER_OTHER = re.compile(r"\s*/\s*(?:m|km|k|sq|ft|o)(?![a-z])|/ ", re.I)  # W/m², Wh/km, "w/o"
 _LITRES = re.compile(r"(?:^|[(\[]|\s(?=lit))(l|lit(?:re|er)s?)(?:\s*/\s*(h|min))?\s*(?:$|[)\]])", re.I)
+_WEATHER_UNITS = {"°C": "°C", "degC": "°C", "W/m²": "W/m²", "W/m2": "W/m²", "m/s": "m/s"}
+OTHER_WEATHER_UNIT = re.compile(r"°\s*F\b|fahrenheit|(?:kWh?|[kM]?J)/c?m|km/h|\bmph\b|\bknots\b", re.I)
 
 
 def too_dear(prices: np.ndarray) -> bool:
@@ -108,10 +110,12 @@ def whole_unit(text: str) -> Unit | None:
 
 def parse_unit(text: str) -> Unit:
     """The `unit` argument."""
+    if isinstance(text, str) and text in _WEATHER_UNITS:
+        return Unit(_WEATHER_UNITS[text], "weather")
     unit = whole_unit(text) if isinstance(text, str) else None
     if unit is None:
         raise InputError(
             f"unit={text!r} is not known; use W, kW, MW, Wh, kWh or MWh, a price unit such as 'EUR/MWh', 'ct/kWh' "
-            "or 'per kWh', 'W/kWp', or 'l' for litres"
+            "or 'per kWh', 'W/kWp', 'l' for litres, or '°C', 'W/m²' or 'm/s' for weather"
         )
     return unit

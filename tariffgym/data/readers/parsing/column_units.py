@@ -9,7 +9,15 @@ from tariffgym.data.readers.parsing import words
 from tariffgym.data.readers.parsing.numbers import SUFFIX, is_numeric, parse_numbers
 from tariffgym.data.readers.parsing.table import Table, is_text
 from tariffgym.data.readers.report import Report, quote
-from tariffgym.data.readers.units import PRICE_WORD, Unit, UnitlessPriceError, find_unit, too_dear, whole_unit
+from tariffgym.data.readers.units import (
+    OTHER_WEATHER_UNIT,
+    PRICE_WORD,
+    Unit,
+    UnitlessPriceError,
+    find_unit,
+    too_dear,
+    whole_unit,
+)
 from tariffgym.data.readers.zones import HOUR
 
 OTHER_MEASURE = re.compile(r"°|%|\b[km]?var?h?\b|\btemp(?:erature?)?\b", re.I)
@@ -108,6 +116,8 @@ def settle_unit(table: Table, name: str, given: Unit | None) -> Unit | None:
     if given:
         if stated and given != stated:
             report.warn(f"unit={given.text!r} was used, although the file says {stated.text}")
+        elif given.quantity == "weather" and (other := OTHER_WEATHER_UNIT.search(name)):
+            report.warn(f"the values were read as {given.text}, although the file says {other[0]}")
         return given
     # Some markets head their prices "MW".
     wholesale = (stated is None or stated.text.upper() == name.upper() == "MW") and _labelled_wholesale(table)
