@@ -48,7 +48,7 @@ def _in_unit(series: Profile, unit: str) -> Profile:
     if isinstance(series, SeriesSum):
         return series.model_copy(update={"terms": tuple(_in_unit(term, unit) for term in series.terms)})
     if isinstance(series, SeriesFile):
-        return SeriesFile(**{"unit": unit, "running_total": False} | series.model_dump(exclude_none=True))
+        return SeriesFile.model_validate({"unit": unit, "running_total": False} | series.model_dump(exclude_none=True))
     return series
 
 
