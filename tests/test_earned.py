@@ -108,7 +108,8 @@ def test_a_warmer_start_is_no_saving(fields):
         if fields["start"].month in (1, 12):
             site["house"] = {"initial_c": 20.5 + warmer_k}
         tariffs = {"flat": {"charges": [{"kind": "energy", "price": 0.3}]}}
-        env = make(fields | {"rules": "v2", "tariffs": tariffs, "sites": {"a": site}, "pools": {}})
+        changes = {"rules": "v2", "weather": "mannheim", "tariffs": tariffs, "sites": {"a": site}, "pools": {}}
+        env = make(fields | changes)
         env.reset(seed=0)
         return tg.solve(env).cost
 
