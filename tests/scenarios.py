@@ -20,6 +20,7 @@ DATES = [
     ("America/Toronto", date(2011, 1, 31)),
     ("Asia/Kolkata", date(2020, 12, 31)),
 ]
+LIMITS = ["no grid charging", "no export", "inverter", "min_kw", "taper", "outage", "carbon"]
 DEVICES = [
     "fleet",
     "commuters",
@@ -31,7 +32,8 @@ DEVICES = [
     "house",
     "appliances",
     "connection",
-    *("no grid charging", "no export", "inverter", "min_kw", "taper", "outage", "carbon"),
+    *LIMITS,
+    *("uneven battery", "uneven fleet", "two batteries", "above soc_max", "heat pump", "measured weather"),
 ]
 CHARGES = [
     *("time of use", "spot", "export", "dear export", "rising tiers", "falling tiers", "shared tiers", "net metering"),
@@ -110,6 +112,12 @@ def _site(rng, index, devices):
         "inverter": ("battery", {}),
         "min_kw": ("fleet", {"min_kw": 1.4}),
         "taper": ("fleet", {"taper_from": 0.5, "taper_to": pick(0.5, 0.7)}),
+        "uneven battery": ("battery", {"charge_efficiency": 0.7, "discharge_efficiency": 0.95}),
+        "uneven fleet": ("fleet", {"charge_efficiency": 0.95, "discharge_efficiency": 0.7, "discharge_kw": 4.0}),
+        "two batteries": ("battery", {}),
+        "above soc_max": ("battery", {"soc_max": 0.7, "soc_initial": 0.9}),
+        "heat pump": ("house", {"heating_cop": [[-5, 1.5], [10, 4.0]], "cooling_cop": [[20, 5.0], [35, 2.0]]}),
+        "measured weather": ("house", {"heating_cop": [[-5, 1.5], [10, 4.0]]}),
         "outage": ("connection", {"import_kw": series(2, 9, 0.8), "export_kw": series(0, 4, 0.8)}),
     }
     for part, keys in (changes[name] for name in devices if name in changes):
@@ -118,9 +126,17 @@ def _site(rng, index, devices):
         site["pv"] = parts["pv"]
     if "inverter" in devices:
         site["inverter_kw"] = pick(2.0, 5.0)
+    elif "two batteries" in devices:
+        second = {"capacity_kwh": 6.0, "charge_kw": 3.0, "export": pick(True, False), "discharge_efficiency": 0.8}
+        site["battery"] = [site["battery"], site["battery"] | second]
     if "carbon" in devices:
         site["carbon"] = {"intensity": pick(0.4, series(0, 0.8)), "price": pick(0.0, 0.3, 0.3)}
     return site
+
+
+def _weather(rng, hours):
+    temperature, irradiance = (pd.Series(rng.uniform(*span, len(hours)), hours) for span in ((-10, 20), (0, 300)))
+    return {"temperature": temperature, "irradiance": irradiance, "latitude": 45.0, "longitude": 5.0}
 
 
 def _tariff(rng, index, kinds):
@@ -227,6 +243,8 @@ def random_fields(seed, dates, step, devices, kinds, scheme):
         sites["b"]["tariff"] = "own"
     tariffs = {"main": _tariff(rng, index, kinds), "own": {"charges": [{"kind": "demand", "price": 5.0}]}}
     fields = {"timezone": zone, "start": start, "end": end, "step": step, "episode": "all", "weather": "mannheim"}
+    if "measured weather" in devices:
+        fields["weather"] = _weather(rng, index[index.minute == 0])
     rules = ("v2", "v1", "v2", "v2", "v0")[seed % 5]
     return fields | {"rules": rules, "tariffs": tariffs, "sites": sites, "pools": pools}
 
@@ -253,7 +271,7 @@ def every_part():
             seed,
             DATES[seed],
             "1h",
-            [*DEVICES[-7:], "heat"],
+            [*LIMITS, "heat"],
             ["untaxed", "netting", "billing day", "mean of months"],
             SCHEMES[2 * seed],
         )

@@ -51,15 +51,14 @@ def with_fuller_batteries(fields):
     """Two scenarios whose batteries have the same room above and below, but 5 kWh more at the bottom in the second."""
 
     def holding(more_kwh):
-        def change(site):
-            if "battery" not in site:
-                return site
-            battery = site["battery"]
+        def fuller(battery):
+            if isinstance(battery, list):
+                return [fuller(each) for each in battery]
             size_kwh = battery["capacity_kwh"] + more_kwh
             levels = {"soc_min": more_kwh / size_kwh, "soc_initial": (more_kwh + size_kwh) / 2 / size_kwh}
-            return site | {"battery": battery | levels | {"capacity_kwh": size_kwh, "self_discharge_per_hour": 0}}
+            return battery | levels | {"capacity_kwh": size_kwh, "soc_max": 1, "self_discharge_per_hour": 0}
 
-        return with_sites(fields, change)
+        return with_sites(fields, lambda site: site | {"battery": fuller(site.get("battery", []))})
 
     return holding(0.0), holding(5.0)
 
@@ -109,7 +108,8 @@ def test_a_warmer_start_is_no_saving(fields):
         if fields["start"].month in (1, 12):
             site["house"] = {"initial_c": 20.5 + warmer_k}
         tariffs = {"flat": {"charges": [{"kind": "energy", "price": 0.3}]}}
-        env = make(fields | {"rules": "v2", "tariffs": tariffs, "sites": {"a": site}, "pools": {}})
+        changes = {"rules": "v2", "weather": "mannheim", "tariffs": tariffs, "sites": {"a": site}, "pools": {}}
+        env = make(fields | changes)
         env.reset(seed=0)
         return tg.solve(env).cost
 

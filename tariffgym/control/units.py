@@ -1,5 +1,6 @@
 """The tables of a site's equipment: its units, and the stays of its cars."""
 
+import math
 from dataclasses import fields
 from functools import cache
 from typing import Any, get_type_hints
@@ -17,7 +18,7 @@ from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import Simulator
 
 _BEYOND_ANY_UNIT_KW = 1e9
-_DISPATCHERS_NOTES = ("planned_kw", "room_kw", "due_kw", "rank")
+_INNER_FIELDS = ("planned_kw", "room_kw", "due_kw", "rank", "ceiling_kwh")
 
 
 @cache
@@ -69,7 +70,9 @@ def _row(frame: Frame, now: Snapshot, unit: Any) -> dict[str, Any]:
         if record["present_until"] <= now.steps:
             row["departure"] = frame.clock.index[0] + int(record["present_until"]) * frame.clock.step
     if unit.model is Storage:
-        return {name: value for name, value in row.items() if name not in _DISPATCHERS_NOTES}
+        into, out_of = float(record["charge_efficiency"]), float(record["discharge_efficiency"])
+        row |= {"charge_efficiency": into, "discharge_efficiency": out_of, "efficiency": math.sqrt(into * out_of)}
+        return {name: value for name, value in row.items() if name not in _INNER_FIELDS}
     return row
 
 

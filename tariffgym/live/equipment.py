@@ -58,6 +58,7 @@ def _set_battery(battery: np.void, unit: str, given: Given, notes: list[str]) ->
         battery["low_kwh"] = battery["high_kwh"] = battery["energy_kwh"] = battery["promised_kwh"]
         battery["retention"] = 1.0
         return
+    battery["high_kwh"] = min(battery["high_kwh"], battery["ceiling_kwh"])
     low, high = battery["low_kwh"] / battery["capacity_kwh"], battery["high_kwh"] / battery["capacity_kwh"]
     if not low - 1e-6 <= soc <= high + 1e-6:
         notes.append(
@@ -82,7 +83,7 @@ def _set_fields(record: np.void, unit: NamedUnit, given: Given) -> None:
 def _charges(fleet: Fleet, unit: str, given: Given, notes: list[str]) -> tuple[float, float, float]:
     """A car's capacity, its charge now and the charge that it needs. As in a log, `energy_kwh` is on the grid side."""
     if "energy_kwh" in given or not given.keys() & {"soc", "capacity_kwh", "soc_required"}:
-        return max(_size(given, unit, "energy_kwh") * fleet.efficiency, 1e-12) / fleet.soc_max, 0.0, fleet.soc_max
+        return max(_size(given, unit, "energy_kwh") * fleet.efficiency_in, 1e-12) / fleet.soc_max, 0.0, fleet.soc_max
     soc, required = _number(given, unit, "soc"), _size(given, unit, "soc_required")
     if not _is_soc(soc):
         notes.append(f"{unit} reports a soc of {soc:g}, which must be a share from 0 to 1, so it is taken to be empty")
