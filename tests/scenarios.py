@@ -179,6 +179,8 @@ def _tariff(rng, index, kinds):
         "fixed": {"kind": "fixed", "price": 1.5, "period": "day"},
         "minimum": {"kind": "minimum", "price": 450.0},
     }
+    if "tiered demand" in kinds:  # It is yearly, and a monthly minimum over it is warned against.
+        charges["minimum"] = {"kind": "minimum", "price": 5400.0, "period": "year"}
     chosen = [{"kind": "energy", "price": 0.08}, *(charges[kind] for kind in kinds if kind in charges)]
     if "shared tiers" in kinds:
         tiers = {"kind": "energy", "up_to_kwh": 1500, "tiers_on": "total"}
@@ -192,7 +194,7 @@ def _tariff(rng, index, kinds):
         days = [f"{second + timedelta(days=shift):%m-%d}" for shift in (-100, -1, 0, 100)]
         before, after = ({"dates": f"{first}..{last}"} for first, last in (days[:2], days[2:]))
         chosen += [charges[kind] | before for kind in ("demand", "fixed")]
-        chosen += [charges[kind] | after for kind in ("rising tiers", "minimum")]
+        chosen += [charges[kind] | after for kind in ("rising tiers", "minimum") if "period" not in charges[kind]]
         chosen.append(charges["capacity_steps"] | after | {"edge_in": "higher"})
     keys = {"billing_day": second.day} if "billing day" in kinds else {}
     if "read dates" in kinds:

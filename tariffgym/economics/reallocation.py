@@ -81,7 +81,7 @@ def _contracts(given: Any, table: pd.DataFrame, clock: Clock, tariff: Tariff) ->
         try:
             rows.append(np.broadcast_to([own[name] for name in common] if hasattr(own, "keys") else own, len(common)))
             rows[-1] = rows[-1].astype(float)
-            valid = np.isfinite(rows[-1]).all() and (rows[-1] >= 0).all()
+            valid = bool(np.isfinite(rows[-1]).all() and (rows[-1] >= 0).all())
         except KeyError, TypeError, ValueError:
             valid = False
         if not valid:

@@ -18,7 +18,7 @@ def parallel_env(
     split: str = "all",
     render_mode: str | None = None,
     **changes: Any,
-) -> TariffParallelEnv:
+) -> "TariffParallelEnv":  # noqa: UP037 - `help` would evaluate the name, which is not imported
     """A PettingZoo `ParallelEnv`; see docs/ecosystem.md. It needs the `multiagent` extra.
 
     Args:

@@ -152,6 +152,16 @@ class Tariff(Params):
                 warnings.warn(message, DataWarning, stacklevel=3)
                 return
 
+    def _warn_if_minimum_is_unclear(self) -> None:
+        """A bill spreads a year's demand charge evenly over its months, while an episode pays it as the peak rises."""
+        periods = {(charge.kind, getattr(charge, "period", None)) for charge in self.charges}
+        if {("demand", "year"), ("minimum", "month")} <= periods:
+            message = (
+                "a monthly minimum over a yearly demand charge has no single meaning, so where the minimum binds, the "
+                'rewards, the bill and the optimum may differ; give the minimum period = "year"'
+            )
+            warnings.warn(message, DataWarning, stacklevel=3)
+
     def _columns(self, metered: Metered) -> dict[str, np.ndarray]:
         return billing.columns(self._with_credit(), self.tax, metered)
 

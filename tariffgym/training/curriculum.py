@@ -52,7 +52,7 @@ def _on_peaks(rng: np.random.Generator, window: Fields, peak_kw: float) -> list[
     if rng.random() < 0.06:
         return [_capacity_steps(rng, peak_kw)]
     contract_kw = peak_kw * rng.uniform(0.6, 1.0)
-    kind = rng.choice(["demand", "floor", "maximeter", "none"], p=[0.7, 0.1, 0.12, 0.08])
+    kind = str(rng.choice(["demand", "floor", "maximeter", "none"], p=[0.7, 0.1, 0.12, 0.08]))
     charges = {
         "demand": [demand(rng.uniform(5, 35))],
         "floor": [demand(rng.uniform(5, 35), contract_kw=0.9 * contract_kw)],

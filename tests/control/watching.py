@@ -15,7 +15,7 @@ BATTERY = {"capacity_kwh": 10.0, "charge_kw": 4.0, "efficiency": 1.0, "soc_min":
 
 def counting_site(days_before, charges=FLAT, **site):
     """One day, 7 June 2021, whose load in kW is 1000 and the hour. It counts down by 1 for each hour before that."""
-    start = np.datetime64(date(2021, 6, 7)) - days_before
+    start = np.datetime64(date(2021, 6, 7)) - np.timedelta64(days_before, "D")
     load = hourly(1000 + np.arange(-24 * days_before, 24), start=str(start))
     return plain(charges, **{"load": load, "battery": BATTERY} | site)
 

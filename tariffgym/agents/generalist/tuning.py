@@ -63,7 +63,7 @@ class Tuning:
     def _gains_clearly(self, tuned: Network, network: Network, held_out: list[Sample]) -> bool:
         gains = np.array([play(each, network).cost - play(each, tuned).cost for each in held_out])
         is_large = gains.sum() > self.least_gain * sum(map(possible_saving, held_out))
-        return is_large and (gains > 0).mean() >= self.least_wins
+        return bool(is_large and (gains > 0).mean() >= self.least_wins)
 
     def _cache_file(self, network: Network, stretches: list[Sample], days: int) -> Path:
         """Named after all that tuning depends on: the samples, the first weights, the settings and the code."""

@@ -107,7 +107,7 @@ class Draw:
             stamp = utc + np.timedelta64(round(self.weather.utc_offset_h * 60) + clock.minutes // 2, "m")
             year = stamp.astype("datetime64[Y]")
             hour = (stamp - year).astype(np.int64) // 60
-            is_leap = (year + 1).astype("datetime64[D]") - year == np.timedelta64(366, "D")
+            is_leap = (year + np.timedelta64(1, "Y")).astype("datetime64[D]") - year == np.timedelta64(366, "D")
             return hour - 24 * (is_leap & (hour >= _LEAP_DAY_HOUR) & clock.rules.skips_leap_day)
 
         def shift() -> int:

@@ -229,8 +229,8 @@ def _fill(values: np.ndarray, index: pd.DatetimeIndex, longest: int, report: Rep
         begins = empty[heads]
         short = np.repeat((sizes <= longest) & (begins > 0) & (begins + sizes < len(column)), sizes)
         column[empty[short]] = column[np.repeat(begins - 1, sizes)[short]]
-        filled, first_filled = filled + int(short.sum()), empty[short].min(initial=first_filled)
-        missing, first_missing = missing + int((~short).sum()), empty[~short].min(initial=first_missing)
+        filled, first_filled = filled + int(short.sum()), int(empty[short].min(initial=first_filled))
+        missing, first_missing = missing + int((~short).sum()), int(empty[~short].min(initial=first_missing))
     if filled:
         when = f"{index[first_filled]:%Y-%m-%d %H:%M}"
         report.warn(f"filled {count(filled, 'missing value')} with the value before (the first at {when})")

@@ -183,6 +183,6 @@ def to_days(table: Table, columns: dict[str, np.ndarray], dayfirst: bool | None)
 def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray, known: np.ndarray) -> np.ndarray:
     year = np.where(year < 70, year + 2000, np.where(year < 100, year + 1900, year))
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
+    days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     real = known & (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
     return np.where(real, days.astype(np.int64), NO_TIME)
