@@ -1,6 +1,6 @@
 """The studies of Albachrony's thesis on its own terms: its schemes, its swarm, its investment and its solving time.
 
-    python benchmarks/community_studies.py [--weeks 52] [--studies bilateral swarm ...]
+    python benchmarks/studies/community_studies.py [--weeks 52] [--studies bilateral swarm ...]
 
 Each study runs evenly spread weeks of the year under the rules of -v1. Sums are scaled to 365 days.
 """

@@ -1,7 +1,7 @@
 """What the learners in examples/learners reach: a table of test scores, and curves on training episodes.
 
-python benchmarks/learning.py run sb3_ppo solar-homes    # those of three seeds that runs/learning lacks
-python benchmarks/learning.py show                       # the table and the picture of all that is kept there
+python benchmarks/scores/learning.py run sb3_ppo solar-homes    # those of three seeds that runs/learning lacks
+python benchmarks/scores/learning.py show                       # the table and the picture of all that is kept there
 """
 
 import argparse
@@ -19,7 +19,7 @@ import tariffgym as tg
 from tariffgym.envs.measured.tasks import TASKS
 from tariffgym.files import write_text
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 STEPS = {"sb3_ppo": 200_000, "sb3_sac": 50_000, "torch_ppo": 1_000_000, "dagger": 5_000}
 CURVE_EPISODES, PRESET_EPISODES = 4, 8
 

@@ -1,6 +1,6 @@
 """Steps a second without resets, as ratios to those of a released commit.
 
-python benchmarks/against_release.py [--commit 5770662] [--rounds 15] [PRESET ...]
+python benchmarks/speed/against_release.py [--commit 5770662] [--rounds 15] [PRESET ...]
 
 A machine's speed drifts, so the two versions run in processes of their own and take turns, and each ratio is the median
 over the turns. Above 1, this checkout is the faster.

@@ -1,7 +1,7 @@
 """The leaderboard as Markdown: the measured suite, and then the presets. If it is stopped, the same command goes on.
 
-python benchmarks/train_generalist.py --seeds 0 1 2 --ablations
-python benchmarks/leaderboard.py --jobs 2 --into docs/leaderboard.md
+python benchmarks/scores/train_generalist.py --seeds 0 1 2 --ablations
+python benchmarks/scores/leaderboard.py --jobs 2 --into docs/leaderboard.md
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """The office beside Momber et al.: their Table 4, what their fleet does on peak days, and why.
 
-python benchmarks/office_study.py
+python benchmarks/studies/office_study.py
 """
 
 from typing import Any

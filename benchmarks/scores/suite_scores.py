@@ -1,7 +1,7 @@
 """Every agent on the measured suite, as the tables of the manual. It resumes from the results in --runs.
 
-python benchmarks/train_generalist.py --seeds 0 1 2 --ablations
-python benchmarks/suite_scores.py --jobs 2 --into docs/suite.md
+python benchmarks/scores/train_generalist.py --seeds 0 1 2 --ablations
+python benchmarks/scores/suite_scores.py --jobs 2 --into docs/suite.md
 """
 
 import argparse

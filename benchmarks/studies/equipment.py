@@ -1,6 +1,6 @@
 """On measured sites, at the optimum: the trade between cost and carbon, and what each limit of equipment costs.
 
-python benchmarks/equipment.py [carbon] [limits] [chargers]
+python benchmarks/studies/equipment.py [carbon] [limits] [chargers]
 """
 
 import argparse

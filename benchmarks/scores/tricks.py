@@ -1,6 +1,6 @@
 """The best score that a cheap trick reaches on each preset, or on a task of the measured suite.
 
-    python benchmarks/tricks.py [--episodes 6] [--split test] [PRESET_OR_TASK ...]
+    python benchmarks/scores/tricks.py [--episodes 6] [--split test] [PRESET_OR_TASK ...]
 
 A trick changes one kind of device and leaves the others uncontrolled, or holds every lever at one value.
 """

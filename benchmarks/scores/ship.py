@@ -1,7 +1,7 @@
 """Retrain the `ppo` that ships for -v2, and score it. Of several seeds, the best on validation episodes ships.
 
-python benchmarks/ship.py train measured --seeds 0 1 2    # or a preset
-python benchmarks/ship.py score measured
+python benchmarks/scores/ship.py train measured --seeds 0 1 2    # or a preset
+python benchmarks/scores/ship.py score measured
 """
 
 import argparse

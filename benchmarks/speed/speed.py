@@ -1,6 +1,6 @@
 """What users wait for, on this checkout and on release 0.1.0 in one run, as Markdown. It needs the measured data.
 
-python benchmarks/speed.py [--peer PYTHON_WITH_EV2GYM] [--only bench batches mpc solve]
+python benchmarks/speed/speed.py [--peer PYTHON_WITH_EV2GYM] [--only bench batches mpc solve]
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """Power re-allocation on the measured Cambridge buildings: the paper's findings, and the two questions it leaves open.
 
     tariffgym data get cambridge-electricity
-    python benchmarks/coalition_study.py
+    python benchmarks/studies/coalition_study.py
 
 It prints the tables of docs/studies/coalition.md.
 """

@@ -1,7 +1,7 @@
 """Train the generalist on the training sites of the measured suite. It needs that data, and no torch.
 
-    python benchmarks/train_generalist.py --ship                    # replace the weights that ship
-    python benchmarks/train_generalist.py --seeds 0 1 2 --ablations # write the weights that the manual's tables score
+    python benchmarks/scores/train_generalist.py --ship         # replace the weights that ship
+    python benchmarks/scores/train_generalist.py --seeds 0 1 2  # write weights into runs/generalist
 
 Every run learns from the same random problems, and a seed sets which of their days and sizes are drawn. A full run goes
 on from the weights in generalist_start.npz, which are those of release 0.2.0. With --from-scratch and in the ablations,
