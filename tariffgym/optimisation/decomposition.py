@@ -18,7 +18,7 @@ from tariffgym.optimisation.fleet_columns import Groups
 from tariffgym.optimisation.formulation import with_devices
 from tariffgym.optimisation.plain import if_as_cheap, replayed_cost, uncontrolled
 from tariffgym.optimisation.solver_thread import run
-from tariffgym.optimisation.solvers import Answer, is_optimal, load, new_highs
+from tariffgym.optimisation.solvers import Answer, duals_of, is_optimal, load, new_highs
 from tariffgym.optimisation.ties import CHANGE_WEIGHT, least_effort
 from tariffgym.simulation import modes
 from tariffgym.simulation.simulator import roll_out
@@ -101,7 +101,7 @@ class _Master:
         run(highs)
         if not is_optimal(highs):
             return None
-        lp, solution = highs.getLp(), highs.getSolution()
+        lp = highs.getLp()
         entries = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
         grown = replace(
             self.matrix,
@@ -111,8 +111,7 @@ class _Master:
             integer=np.zeros(lp.num_col_, bool),
             a=sparse.csc_array(entries, (lp.num_row_, lp.num_col_)),
         )
-        duals = np.array(solution.col_dual), np.array(solution.row_dual)
-        answer = Answer(np.array(solution.col_value), np.inf, -np.inf, True, duals=duals)
+        answer = Answer(np.array(highs.getSolution().col_value), np.inf, -np.inf, True, duals=duals_of(highs))
         return least_effort(self.horizon, grown, answer, np.r_[np.zeros(len(self.matrix.cost)), self.column_effort])
 
     def rounding(self, x: np.ndarray, cost: float) -> float:

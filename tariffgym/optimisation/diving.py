@@ -5,19 +5,23 @@ gap. Each rounding starts from the last basis, so all of them take about as long
 """
 
 import time
+from dataclasses import replace
 
 import highspy
 import numpy as np
 
 from tariffgym.core.linear.program import Matrix
+from tariffgym.optimisation.periods import periods_of
 from tariffgym.optimisation.solver_thread import run
-from tariffgym.optimisation.solvers import Answer, is_optimal, load, new_highs, with_highs
+from tariffgym.optimisation.solvers import Answer, duals_of, is_optimal, load, new_highs, with_highs
 
 _LEAST_WHOLE_NUMBERS = 1000
 """Below this, branching is quick enough, and it proves a closer bound."""
 _SHARES = (0.3, 0.1, 0.5)
 """For each dive, the share of the split values that it rounds at a time."""
 _MOST_ROUNDINGS = 400
+_DEVEX = 1
+"""HiGHS's default, the steepest edge, saves few iterations here, and each costs more the longer the episode is."""
 
 
 def _solution(highs: highspy.Highs) -> np.ndarray | None:
@@ -48,14 +52,54 @@ def _release_costly(highs: highspy.Highs, matrix: Matrix, columns: np.ndarray) -
     highs.changeColsBounds(len(costly), costly, matrix.low[costly], matrix.high[costly])
 
 
+def _relaxation(matrix: Matrix, deadline: float) -> highspy.Highs:
+    seconds = max(deadline - time.monotonic(), 0.0)
+    highs = new_highs(threads=1, solver="simplex", simplex_dual_edge_weight_strategy=_DEVEX, time_limit=seconds)
+    load(highs, matrix, relaxed=True)
+    return highs
+
+
+def _period_by_period(matrix: Matrix, deadline: float) -> tuple[highspy.HighsBasis, np.ndarray] | None:
+    """A basis for the relaxation, and the values after a dive in each period. None if the periods give no such start.
+
+    Each period takes the earlier ones as given and ignores the later ones, so it may leave the next with no solution.
+    """
+    if not (periods := periods_of(matrix)):
+        return None
+    relaxed, dived = np.zeros((2, len(matrix.cost)))
+    column_status, row_status = np.empty(len(matrix.cost), object), np.empty(len(matrix.row_low), object)
+    for period in periods:
+        part = period.program(matrix, relaxed)
+        highs = _relaxation(part, deadline)
+        if (x := _solution(highs)) is None:
+            return None
+        basis = highs.getBasis()
+        column_status[period.columns], row_status[period.rows] = basis.col_status, basis.row_status
+        if (rounded := _dive(highs, np.flatnonzero(part.integer).astype(np.int32), _SHARES[0])) is None:
+            return None
+        relaxed[period.columns], dived[period.columns] = x, rounded
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status, basis.alien = column_status.tolist(), row_status.tolist(), False
+    return basis, dived
+
+
 def _by_diving(matrix: Matrix, gap: float, seconds: float) -> Answer | None:
     """The best of a few dives, which is `finished` if it is within the gap. None if there is not even a bound."""
-    highs = new_highs(threads=1, solver="simplex", time_limit=float(seconds))
-    load(highs, matrix, relaxed=True)
+    deadline = time.monotonic() + seconds
+    start = _period_by_period(matrix, deadline)
+    highs = _relaxation(matrix, deadline)
+    if start:
+        highs.setBasis(start[0])
     relaxed = _solution(highs)
     if relaxed is None:
         return None
     columns = np.flatnonzero(matrix.integer).astype(np.int32)
+    if start:
+        # Holding only what the periods rounded up leaves a later dive free to choose again.
+        least = start[1][columns].round()
+        highs.changeColsBounds(len(columns), columns, least, matrix.high[columns])
+        if _solution(highs) is None:
+            highs.changeColsBounds(len(columns), columns, matrix.low[columns], matrix.high[columns])
     best = Answer(None, np.inf, float(matrix.cost @ relaxed), False)
     for share in _SHARES:
         x = _dive(highs, columns, share)
@@ -63,7 +107,7 @@ def _by_diving(matrix: Matrix, gap: float, seconds: float) -> Answer | None:
             break
         if (cost := float(matrix.cost @ x)) < best.objective:
             is_close = cost - best.bound <= gap * (matrix.baseline - best.bound)
-            best = Answer(np.where(matrix.integer, x.round(), x), cost, best.bound, is_close)
+            best = Answer(np.where(matrix.integer, x.round(), x), cost, best.bound, is_close, duals=duals_of(highs))
         if best.finished:
             break
         _release_costly(highs, matrix, columns)
@@ -82,4 +126,4 @@ def with_diving(matrix: Matrix, gap: float, seconds: float) -> Answer:
     if dived is None:
         return answer
     better = min(answer, dived, key=lambda each: each.objective)
-    return Answer(better.x, better.objective, max(answer.bound, dived.bound), answer.finished, answer.timed_out)
+    return replace(better, bound=max(answer.bound, dived.bound), finished=answer.finished, timed_out=answer.timed_out)

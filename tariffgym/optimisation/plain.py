@@ -120,7 +120,7 @@ def solve_horizon(
     trial = True
     chosen = None
     while True:
-        matrix = replace(horizon.program.matrix(), baseline=best.uncontrolled)
+        matrix = replace(horizon.program.matrix(), baseline=best.uncontrolled, per_day=horizon.snapshot.per_day)
         # Rate L's binary seldom matters, and a large LP is far quicker without it. A relaxation that replays is proof.
         trial = trial and 0 < matrix.integer.sum() <= _FEW_BINARIES and not horizon.has_switches
         if trial:

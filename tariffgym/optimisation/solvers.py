@@ -27,7 +27,7 @@ class Answer:
     finished: bool
     timed_out: bool = False
     duals: tuple[np.ndarray, np.ndarray] | None = None
-    """Of an LP's columns and of its rows, in the program's unit of money, where the solver gives them."""
+    """Of the columns and of the rows with any whole numbers held, in the program's unit of money, if they are known."""
 
 
 def solver_costs(matrix: Matrix, relaxed: bool = False) -> np.ndarray:
@@ -92,15 +92,19 @@ def is_optimal(highs: highspy.Highs) -> bool:
     return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
 
+def duals_of(highs: highspy.Highs) -> tuple[np.ndarray, np.ndarray]:
+    solution = highs.getSolution()
+    return np.array(solution.col_dual), np.array(solution.row_dual)
+
+
 def with_highs(matrix: Matrix, gap: float, seconds: float) -> Answer:
     highs = new_highs(**_options(matrix, gap, seconds))
     load(highs, matrix)
     run(highs)
     timed_out = highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
-    solution = highs.getSolution()
-    answer = _answer(matrix, np.array(solution.col_value), highs.getInfo(), is_optimal(highs), timed_out)
+    answer = _answer(matrix, np.array(highs.getSolution().col_value), highs.getInfo(), is_optimal(highs), timed_out)
     if answer.finished and not matrix.integer.any():
-        return replace(answer, duals=(np.array(solution.col_dual), np.array(solution.row_dual)))
+        return replace(answer, duals=duals_of(highs))
     return answer
 
 

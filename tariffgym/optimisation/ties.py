@@ -23,8 +23,8 @@ _NO_PRICE = 1e-7
 def _cheapest_only(matrix: Matrix, answer: Answer) -> Matrix | None:
     """The program whose solutions cost the same as the answer: whatever has a dual value stays where it is."""
     assert answer.x is not None
+    matrix = with_whole_numbers_held(matrix, answer.x)
     if answer.duals is None:
-        matrix = with_whole_numbers_held(matrix, answer.x)
         answer = with_highs(matrix, 0.0, np.inf)
     if answer.x is None or answer.duals is None:
         return None

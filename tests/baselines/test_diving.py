@@ -3,8 +3,8 @@
 import pytest
 
 import tariffgym as tg
-from tariffgym.optimisation import diving
-from tests.scenarios import make, plain, play
+from tariffgym.optimisation import diving, periods
+from tests.scenarios import hourly, make, plain, play
 
 KILN = {"phases": [{"minutes": 120, "kw": 2}], "window": "06:00-12:00"}
 CHARGES = [{"kind": "energy", "price": 0.1}, {"kind": "demand", "price": 30}]
@@ -31,3 +31,23 @@ def test_a_dive_is_the_answer_only_where_it_meets_the_relaxation(kilns, peak_kw,
     assert (best.cost, best.bound) == pytest.approx((by_hand, by_hand), abs=0.2)
     assert -sum(play(env, best.actions)[0]) == pytest.approx(by_hand)
     assert bool(branched) == branches
+
+
+@pytest.mark.parametrize("with_peak", [False, True])
+def test_a_long_program_starts_from_its_periods_or_else_from_nothing(with_peak, monkeypatch):
+    """A month's peak is settled by the first period, here too low for the last, which then has no solution."""
+    starts = []
+    period_by_period = diving._period_by_period
+    monkeypatch.setattr(
+        diving, "_period_by_period", lambda *given: starts.append(period_by_period(*given)) or starts[-1]
+    )
+    monkeypatch.setattr(diving, "_LEAST_WHOLE_NUMBERS", 1)
+    monkeypatch.setattr(periods, "_COLUMNS_A_PERIOD", 1)
+    late = {"kind": "energy", "price": 0.1, "hours": "08:00-24:00"}
+    load = hourly([0] * 719 + [9], start="2021-06-01")
+    env = make(plain([*CHARGES[: 1 + with_peak], late], load=load, appliances={"kiln": KILN}) | JUNE)
+    env.reset(seed=0)
+    best = tg.solve(env)
+    by_hand = 30 * 4 * 0.1 + 9 * 0.2 + with_peak * 30 * 9
+    assert (best.cost, best.bound) == pytest.approx((by_hand, by_hand), abs=0.02)
+    assert (starts[0] is None) == with_peak

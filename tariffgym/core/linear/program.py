@@ -43,6 +43,8 @@ class Matrix:
     """Whether some whole numbers are only there to be branched on, so that a solver must not simplify them away."""
     baseline: float = 0.0
     """A MILP's gap is a share of what is saved from this cost."""
+    per_day: int = 24
+    """How many steps a day has."""
 
 
 @dataclass
