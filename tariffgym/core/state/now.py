@@ -1,5 +1,6 @@
 """What a device or a charge can see of the present step."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from tariffgym.core.state.records import Series
 from tariffgym.core.state.snapshot import MIDNIGHT, MeterState
+
+NOT_INLINED: set[Callable[..., Any]] = set()
 
 
 def clip(value: float, low: float, high: float) -> float:
@@ -22,6 +25,15 @@ def clip(value: float, low: float, high: float) -> float:
         1.0
     """
     return min(max(value, low), high)
+
+
+def not_inlined[F: Callable[..., Any]](function: F) -> F:
+    """Compiled code gets a copy of a function wherever it calls it, which makes steps quick and compiling slow.
+
+    Mark a long function that is called from many places with this, and it is compiled once.
+    """
+    NOT_INLINED.add(function)
+    return function
 
 
 def squash(value: float) -> float:

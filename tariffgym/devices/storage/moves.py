@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tariffgym.core.state.now import Now, clip
+from tariffgym.core.state.now import Now, clip, not_inlined
 from tariffgym.devices.storage.on_site import range_on_site
 from tariffgym.devices.storage.physics import StoreState, action_for, floor_kwh, power_to, round_trip
 
@@ -99,6 +99,7 @@ def fit_to_site(stores: Any, now: Now, actions: Any) -> None:
             actions[store.action_index] = action_for(store, power_kw)
 
 
+@not_inlined
 def make_move(move: Move, stores: Any, now: Now) -> None:
     wanted_kw = move.direction * (move.level_kw - now.root.power_kw)
     if not wanted_kw > 1e-9:

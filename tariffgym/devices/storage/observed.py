@@ -3,7 +3,7 @@
 Powers are in spans of the top meter, energies in hours of a span, and money in its usual price or its price's spread.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,37 +24,52 @@ OF_ALL = (
 )
 """The names of what `describe` and `describe_all` return."""
 
-# The places of the sums over some stores. Those from LOSSES on are weighted by the charging power.
-STORED, ROOM, CHARGE_KW, DISCHARGE_KW, LOSSES, LEAK, WEAR, VALUE, _SUMS = range(9)
+
+class _Sums(NamedTuple):
+    """Over some stores. Those from `losses` on are weighted by the charging power."""
+
+    stored_kwh: float
+    room_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    losses: float
+    leak: float
+    wear: float
+    value: float
 
 
-def _add_to(sums: np.ndarray, store: StoreState) -> None:
-    sums[STORED] += store.energy_kwh - store.low_kwh
-    sums[ROOM] += store.high_kwh - store.energy_kwh
-    sums[CHARGE_KW] += store.charge_kw
-    sums[DISCHARGE_KW] += store.discharge_kw
-    sums[LOSSES] += store.charge_kw * (1 - round_trip(store))
-    sums[LEAK] += store.charge_kw * (1 - store.retention)
-    sums[WEAR] += store.charge_kw * (store.wear_in + store.wear_out)
-    sums[VALUE] += store.charge_kw * store.value_in
+_NO_STORES = _Sums(*[0.0] * len(_Sums._fields))
 
 
-def _scaled(sums: np.ndarray, now: Now) -> tuple[float, ...]:
+def _plus(sums: _Sums, store: StoreState) -> _Sums:
+    return _Sums(
+        sums.stored_kwh + (store.energy_kwh - store.low_kwh),
+        sums.room_kwh + (store.high_kwh - store.energy_kwh),
+        sums.charge_kw + store.charge_kw,
+        sums.discharge_kw + store.discharge_kw,
+        sums.losses + store.charge_kw * (1 - round_trip(store)),
+        sums.leak + store.charge_kw * (1 - store.retention),
+        sums.wear + store.charge_kw * (store.wear_in + store.wear_out),
+        sums.value + store.charge_kw * store.value_in,
+    )
+
+
+def _scaled(sums: _Sums, now: Now) -> tuple[float, ...]:
     """What is stored, the room, and `_TERMS`. `cycle_cost` is what a kWh must gain in price for storing it to pay."""
     root = now.root
     per_kw = 1 / root.span_kw
-    mean = 1 / max(sums[CHARGE_KW], 1e-300)
-    losses = sums[LOSSES] * mean
-    cycle_cost = sums[WEAR] * mean / (1 + root.tax) + losses * abs(now.value(root.mean_price))
+    mean = 1 / max(sums.charge_kw, 1e-300)
+    losses = sums.losses * mean
+    cycle_cost = sums.wear * mean / (1 + root.tax) + losses * abs(now.value(root.mean_price))
     return (
-        squash(sums[STORED] * per_kw),
-        squash(sums[ROOM] * per_kw),
-        squash(sums[CHARGE_KW] * per_kw),
-        squash(sums[DISCHARGE_KW] * per_kw),
+        squash(sums.stored_kwh * per_kw),
+        squash(sums.room_kwh * per_kw),
+        squash(sums.charge_kw * per_kw),
+        squash(sums.discharge_kw * per_kw),
         squash(5 * losses),
-        squash(500 * sums[LEAK] * mean / now.dt),
+        squash(500 * sums.leak * mean / now.dt),
         squash(cycle_cost / root.price_spread),
-        squash(sums[VALUE] * mean / ((1 + root.tax) * root.price_scale)),
+        squash(sums.value * mean / ((1 + root.tax) * root.price_scale)),
     )
 
 
@@ -67,28 +82,26 @@ def state_of(store: StoreState, now: Now) -> tuple[float, float, float, float]:
 
 
 def describe(store: StoreState, now: Now) -> tuple[float, ...]:
-    sums = np.zeros(_SUMS)
-    _add_to(sums, store)
-    return state_of(store, now) + _scaled(sums, now)
+    return state_of(store, now) + _scaled(_plus(_NO_STORES, store), now)
 
 
 def _of_batteries(stores: Any, now: Now) -> tuple[float, ...]:
-    sums = np.zeros(_SUMS)
+    sums = _NO_STORES
     for store in stores:
         if not store.is_car:
-            _add_to(sums, store)
-    fullness = (sums[STORED] - sums[ROOM]) / max(sums[STORED] + sums[ROOM], 1e-300)
+            sums = _plus(sums, store)
+    fullness = (sums.stored_kwh - sums.room_kwh) / max(sums.stored_kwh + sums.room_kwh, 1e-300)
     return (clip(fullness, -1.0, 1.0),) + _scaled(sums, now)[:-1]  # noqa: RUF005 (Numba unpacks no tuple into another)
 
 
 def _of_cars(stores: Any, now: Now) -> tuple[float, ...]:
-    sums, needs_kwh = np.zeros(_SUMS), np.zeros(len(_DEADLINE_HOURS))
+    sums, needs_kwh = _NO_STORES, np.zeros(len(_DEADLINE_HOURS))
     chargers = connected = steady_kw = forced_kw = 0.0
     for store in stores:
         chargers += store.is_car
         if store.is_car and store.present_until > now.t:
             connected += 1
-            _add_to(sums, store)
+            sums = _plus(sums, store)
             hours = (store.present_until - now.t) * now.dt
             missing_kwh = max(store.promised_kwh - store.energy_kwh, 0.0)
             steady_kw += missing_kwh / hours

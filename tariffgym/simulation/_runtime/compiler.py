@@ -24,6 +24,7 @@ import numpy as np
 from numba import extending, types
 from numba.core.caching import FunctionCache
 
+from tariffgym.core.state.now import NOT_INLINED
 from tariffgym.simulation._runtime import interpreted, memory, now_type
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
@@ -102,7 +103,7 @@ def _is_told_by_its_name(value: Any) -> bool:
 
 @cache
 def _allow_calls_to(function: FunctionType) -> None:
-    extending.register_jitable(**now_type.INLINED)(function)
+    extending.register_jitable(**now_type.INLINED | {"forceinline": function not in NOT_INLINED})(function)
 
 
 @cache
