@@ -9,7 +9,7 @@ sys.path.insert(0, str(Path(__file__).parent / "_sphinx"))
 
 project = "tariffgym"
 author = "The tariffgym contributors"
-copyright = f"2026, {author}"
+copyright = f"2026–2027, {author}"
 release = tariffgym.__version__
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "reference"]

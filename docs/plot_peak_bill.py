@@ -33,7 +33,7 @@ def month_traces() -> dict[str, pd.DataFrame]:
         tariffs={"grid": {"charges": charges}},
         sites={"office": office},
     )
-    env = gym.make("tariffgym/Custom-v1", scenario=scenario)
+    env = gym.make("tariffgym/Custom-v2", scenario=scenario)
     env.reset(seed=0)
     best = tg.solve(env)
     for action in best.actions:

@@ -12,14 +12,14 @@ from stable_baselines3 import DQN
 
 import tariffgym as tg
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 2_000
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 500
 
 
 def make(split: str) -> gym.Env:
-    env = gym.make("tariffgym/OfficeMicrogrid-v1", control="meter", reward="saving", split=split)
+    env = gym.make("tariffgym/CampusV2B-v2", control="meter", reward="regret", split=split, vehicles=10, episode="week")
     return tg.DiscreteActions(env, values=5)  # Three levers with five values each: Discrete(125).
 
 
 model = DQN("MlpPolicy", make("train"), learning_rate=5e-4, buffer_size=100_000, target_update_interval=1_000, seed=0)
 model.learn(steps)
-print(tg.evaluate(make("test"), model, episodes=2))
+print(tg.evaluate(make("test"), model, episodes=1).score)

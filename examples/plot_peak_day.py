@@ -1,11 +1,14 @@
-"""Draw the peak day of a campus month: uncontrolled charging, the shipped PPO policy and the optimum."""
+"""Draw the peak day of a campus month: uncontrolled charging, the shipped PPO policy and the optimum.
+
+The campus's load is a generated stand-in.
+"""
 
 import gymnasium as gym
 import pandas as pd
 
 import tariffgym as tg
 
-env = gym.make("tariffgym/CampusV2B-v1")
+env = gym.make("tariffgym/CampusV2B-v2")
 traces = {agent: tg.evaluate(env, agent, episodes=1, seed=1).trace() for agent in ("uncontrolled", "ppo", "optimum")}
 figure = tg.plot_power(traces, contract_kw=16_000, day="peak")
 

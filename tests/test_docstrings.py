@@ -21,6 +21,8 @@ MODULES_WITH_EXAMPLES = [
     if ">>> " in path.read_text(encoding="utf-8")
 ]
 NEEDS_EXTRA = {"tariffgym.envs.parallel": "pettingzoo"}
+ABOUT_OLD_VERSIONS = {"tariffgym.training.learnable.wrapper"}
+OLD_ID = pytest.mark.filterwarnings("ignore:.*is out of date:DeprecationWarning")
 
 EXPORTED = {
     name: getattr(module, name) for module in (tariffgym, extend, testing) for name in getattr(module, "__all__", ())
@@ -33,7 +35,9 @@ HANDED_OUT = {"BillPlan", "Clock", "Draw", "Expression", "Metered", "MeterSetup"
 HANDED_OUT |= {"Past", "View"}
 
 
-@pytest.mark.parametrize("name", MODULES_WITH_EXAMPLES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=OLD_ID if name in ABOUT_OLD_VERSIONS else ()) for name in MODULES_WITH_EXAMPLES]
+)
 def test_a_modules_examples_run(name, tmp_path, monkeypatch):
     if name in NEEDS_EXTRA:
         pytest.importorskip(NEEDS_EXTRA[name])

@@ -70,5 +70,5 @@ class CvxpyMPC(tg.Controller):
 
 if __name__ == "__main__":
     changes = {"sites.office.battery": {"capacity_kwh": 100, "charge_kw": 50}, "step": "1h", "episode": "day"}
-    env = gym.make("tariffgym/OfficeMicrogrid-v1", fleet_kwh=0, **changes)
+    env = gym.make("tariffgym/OfficeMicrogrid-v2", fleet_kwh=0, **changes)
     print(f"the MPC in cvxpy scores {tg.evaluate(env, CvxpyMPC(), episodes=1).score:.2f}")

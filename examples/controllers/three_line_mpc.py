@@ -37,5 +37,5 @@ class ThreeLineMPC(tg.Controller):
 
 
 if __name__ == "__main__":
-    env = gym.make("tariffgym/OfficeMicrogrid-v1", episode="day", step="1h")
+    env = gym.make("tariffgym/OfficeMicrogrid-v2", episode="day", step="1h")
     print(f"the three-line MPC scores {tg.evaluate(env, ThreeLineMPC(), episodes=1).score:.2f}")

@@ -52,5 +52,5 @@ if __name__ == "__main__":
         tariffs={"dynamic": {"charges": [{"kind": "energy", "price": prices}]}},
         sites={"shop": {"tariff": "dynamic", "load": 6.0, "battery": {"capacity_kwh": 20, "charge_kw": 5}}},
     )
-    env = gym.make("tariffgym/Custom-v1", scenario=scenario)
+    env = gym.make("tariffgym/Custom-v2", scenario=scenario)
     print(f"the threshold rule scores {tg.evaluate(env, Threshold(), episodes=2).score:.2f}")

@@ -57,7 +57,7 @@ if __name__ == "__main__":
         tariffs={"grid": {"charges": charges}},
         sites={"shop": {"tariff": "grid", "load": {"generator": "bakery", "ovens": 3}, "battery": battery}},
     )
-    env = gym.make("tariffgym/Custom-v1", scenario=scenario)
+    env = gym.make("tariffgym/Custom-v2", scenario=scenario)
     env.reset(seed=0)
     print(tg.solve(env))
     print(f"mpc scores {tg.evaluate(env, 'mpc', episodes=2).score:.2f}")

@@ -86,7 +86,7 @@ if __name__ == "__main__":
         tariffs={"utility": {"charges": charges}},
         sites={"shop": {"tariff": "utility", "load": 6.0, "battery": battery}},
     )
-    env = gym.make("tariffgym/Custom-v1", scenario=scenario)
+    env = gym.make("tariffgym/Custom-v2", scenario=scenario)
     env.reset(seed=0)
     print(tg.solve(env))
     print(f"mpc scores {tg.evaluate(env, 'mpc', episodes=1).score:.2f}")

@@ -128,7 +128,7 @@ if __name__ == "__main__":
         tariffs={"dynamic": {"charges": [{"kind": "energy", "price": prices}]}},
         sites={"home": {"tariff": "dynamic", "load": 0.4, "heat_pump": {"demand": 3.0}}},
     )
-    env = gym.make("tariffgym/Custom-v1", scenario=scenario)
+    env = gym.make("tariffgym/Custom-v2", scenario=scenario)
     env.reset(seed=0)
     print(tg.solve(env))
     print(f"mpc scores {tg.evaluate(env, 'mpc', episodes=2).score:.2f}")

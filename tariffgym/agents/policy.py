@@ -124,7 +124,7 @@ def load_policy(path: str | os.PathLike[str]) -> Policy:
         >>> import gymnasium as gym
         >>> import tariffgym as tg
         >>> policy = tg.load_policy("runs/campus")  # doctest: +SKIP
-        >>> env = gym.make("tariffgym/CampusV2B-v1", control=policy.control)  # doctest: +SKIP
+        >>> env = gym.make("tariffgym/CampusV2B-v2", control=policy.control)  # doctest: +SKIP
         >>> action = policy(env.reset(seed=0)[0])  # doctest: +SKIP
     """
     file = Path(path, POLICY_FILE) if Path(path).is_dir() else Path(path)

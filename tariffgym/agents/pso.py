@@ -138,7 +138,8 @@ class _Judge:
 class PSO(Controller):
     """Particle swarm optimisation (after Albachrony, section 3.8.2), as an agent for `evaluate`.
 
-    Each midnight it plans 34 hours ahead, and follows the plan for a day. The swarm starts around the tuned rule.
+    Each midnight it plans 34 hours ahead on four sampled futures, and follows the plan for a day. A quarter of what
+    a plan would pay for passed limits on a hard day is added to its cost. The swarm starts around the tuned rule.
     Where that rule has not beaten `uncontrolled`, a plan is followed only if it clearly does so on the forecasts.
 
     Args:
@@ -149,7 +150,7 @@ class PSO(Controller):
     Example:
         >>> import gymnasium as gym
         >>> import tariffgym as tg
-        >>> env = gym.make("tariffgym/OfficeMicrogrid-v1", episode="day")
+        >>> env = gym.make("tariffgym/OfficeMicrogrid-v2", episode="day")
         >>> result = tg.evaluate(env, tg.PSO(forecast="persistence", particles=5, iterations=3), episodes=1)
         >>> result.sees_future
         False

@@ -24,7 +24,7 @@ class PlanObjective:
     Example:
         >>> import gymnasium as gym
         >>> import tariffgym as tg
-        >>> env = gym.make("tariffgym/OfficeMicrogrid-v1", episode="day")
+        >>> env = gym.make("tariffgym/OfficeMicrogrid-v2", episode="day")
         >>> _ = env.reset(seed=0, options={"start": "2009-01-14"})
         >>> cost = tg.PlanObjective(env, hours=6)
         >>> plans = np.random.default_rng(0).uniform(-1, 1, (20, cost.size))

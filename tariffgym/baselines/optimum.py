@@ -125,7 +125,7 @@ def solve(
     Example:
         >>> import gymnasium as gym
         >>> import tariffgym as tg
-        >>> env = gym.make("tariffgym/OfficeMicrogrid-v1", episode="day")
+        >>> env = gym.make("tariffgym/OfficeMicrogrid-v2", episode="day")
         >>> _ = env.reset(seed=0, options={"start": "2009-01-14"})
         >>> best = tg.solve(env)
         >>> rewards = [env.step(action)[1] for action in best.actions]

@@ -127,7 +127,7 @@ def expert(env: Any) -> np.ndarray:
     Example:
         >>> import gymnasium as gym
         >>> import tariffgym as tg
-        >>> env = gym.make("tariffgym/OfficeMicrogrid-v1", episode="day")
+        >>> env = gym.make("tariffgym/OfficeMicrogrid-v2", episode="day")
         >>> _ = env.reset(seed=0, options={"start": "2009-01-14"})
         >>> best = tg.solve(env)
         >>> rewards = [env.step(tg.expert(env))[1] for _ in best.actions]

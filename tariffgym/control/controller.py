@@ -12,9 +12,10 @@ class Controller:
     `evaluate` and `bench` call `fit` once for each site, `reset` before each episode, and `act` at each step.
 
     Attributes:
-        history_days: How many days before an episode its views show.
+        history_days: How many days before an episode its views show. It is 28 by default.
         training_days: At most so many of the latest training dates go to `fit` and to the built-in forecaster.
-        training_episodes: At most so many episodes can be played in `fit`.
+            It is 730 by default.
+        training_episodes: At most so many episodes can be played in `fit`. It is 36 by default.
         control: What `view.observation` and an action that `act` returns mean: "devices" or "meter". With None, it is
             the `control` of the environment.
 
@@ -24,7 +25,7 @@ class Controller:
         >>> class Planner(tg.Controller):
         ...     def act(self, view):
         ...         return view.optimise(view.forecast(6)).kw.iloc[0].to_dict()
-        >>> result = tg.evaluate(gym.make("tariffgym/OfficeMicrogrid-v1", episode="day"), Planner(), episodes=1)
+        >>> result = tg.evaluate(gym.make("tariffgym/OfficeMicrogrid-v2", episode="day"), Planner(), episodes=1)
         >>> result.sees_future
         False
     """

@@ -35,7 +35,7 @@ class Past:
         ...         print(past.units.loc["office/pv", "kind"], past.play(self).shape)
         ...     def act(self, view):
         ...         return {}
-        >>> result = tg.evaluate(gym.make("tariffgym/OfficeMicrogrid-v1", episode="day"), Look(), episodes=1)
+        >>> result = tg.evaluate(gym.make("tariffgym/OfficeMicrogrid-v2", episode="day"), Look(), episodes=1)
         pv (3,)
     """
 

@@ -40,7 +40,7 @@ class View:
         ...         if view.time.hour == 12 and view.time.minute == 0:
         ...             print(view.units.loc["office/pv", "kwp"], len(view.prices(2)))
         ...         return {}
-        >>> result = tg.evaluate(gym.make("tariffgym/OfficeMicrogrid-v1", episode="day"), Look(), episodes=1)
+        >>> result = tg.evaluate(gym.make("tariffgym/OfficeMicrogrid-v2", episode="day"), Look(), episodes=1)
         20.0 2
     """
 

@@ -44,7 +44,7 @@ class DiscreteActions(gym.ActionWrapper[np.ndarray, Any, np.ndarray], gym.utils.
     Example:
         >>> import gymnasium as gym
         >>> import tariffgym as tg
-        >>> env = tg.DiscreteActions(gym.make("tariffgym/CampusV2B-v1", control="meter"), values=3)
+        >>> env = tg.DiscreteActions(gym.make("tariffgym/CampusV2B-v2", control="meter"), values=3)
         >>> int(env.action_space.n), env.action(1).tolist()
         (27, [-1.0, -1.0, 0.0])
     """

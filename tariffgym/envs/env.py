@@ -22,11 +22,11 @@ class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
     """The environment behind every id. Make it with `gym.make`; docs/environments.md describes it.
 
     Args:
-        scenario: A preset's name, a file or a `Scenario`. Every id but "tariffgym/Custom-v2" brings its own.
+        scenario: A preset's or a task's name, a file or a `Scenario`. Only "tariffgym/Custom-v2" needs one.
         control: "devices" for an action for each device, or "meter" for a few levers for each top meter.
         reward: "cost" is minus the step's cost, in the scenario's currency. "saving" adds the step's bill with no
-            devices, and is multiplied by `reward_scale`. "regret", from `-v2` on, is minus what the step lost against
-            the best that hindsight could still do, and is multiplied likewise. It solves each new episode in `reset`.
+            devices, and is multiplied by `reward_scale`. "regret" is minus what the step lost against the best that
+            hindsight could still do, and is multiplied likewise. It solves each new episode in `reset`.
         split: Which episodes are drawn: "all", "train" or "test"; in a measured task, also "unseen".
         render_mode: "rgb_array" or "ansi".
         changes: A preset's arguments, or scenario keys by their path, as in `**{"sites.home.pv.tilt": 20}`.
@@ -39,11 +39,11 @@ class TariffEnv(gym.Env[np.ndarray, np.ndarray]):
 
     Example:
         >>> import gymnasium as gym
-        >>> env = gym.make("tariffgym:tariffgym/CampusV2B-v1", control="meter", vehicles=10, episode="day")
+        >>> env = gym.make("tariffgym:tariffgym/CampusV2B-v2", control="meter", vehicles=10, episode="day")
         >>> observation, info = env.reset(seed=0)
         >>> observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
         >>> list(env.unwrapped.action_names)
-        ['campus/charge_below', 'campus/discharge_above', 'campus/pace']
+        ['campus/battery', 'campus/cars', 'campus/shave']
     """
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 24}  # type: ignore[misc]

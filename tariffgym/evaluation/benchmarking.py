@@ -49,7 +49,7 @@ def benchmark(
             `evaluate` takes. A class gives a new instance for each site. An object plays one site after another.
         quick: Whether to play only a small, fixed part of the suite, or two episodes of a scenario.
         jobs: How many local processes play. With more than one, an object is copied to each, so it must pickle.
-        wrap: A function that takes an environment and returns it wrapped, such as `tg.Learnable`, or its
+        wrap: A function that takes an environment and returns it wrapped, such as `tg.DiscreteActions`, or its
             "module:function", or a list of those with the innermost first. Functions of the observation and models
             play through it. In a measured task it is given the environment of the whole task, as in training.
         control: What those functions and models act on: "devices" or "meter".

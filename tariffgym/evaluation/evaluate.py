@@ -132,8 +132,8 @@ def evaluate(env: Any, agent: Any, episodes: int = 10, *, seed: int = 0) -> Resu
     Example:
         >>> import gymnasium as gym
         >>> import tariffgym as tg
-        >>> env = gym.make("tariffgym/CampusV2B-v1", vehicles=5, episode="week")
-        >>> result = tg.evaluate(env, "steady", episodes=1)
+        >>> env = gym.make("tariffgym/CampusV2B-v2", vehicles=5, episode="week")
+        >>> result = tg.evaluate(env, "uncontrolled", episodes=1)
         >>> result.bound <= result.cost
         True
     """

@@ -57,7 +57,8 @@ class Forecaster:
 
     Attributes:
         recent_days: Cars, connection limits and all that lies beyond 24 hours are taken from so many of the last days.
-        curtailed_hours: For how long a connection limit is expected to stay as it is now.
+            It is 21 by default.
+        curtailed_hours: For how long a connection limit is expected to stay as it is now. It is 2 by default.
 
     Example:
         >>> import gymnasium as gym
@@ -66,7 +67,7 @@ class Forecaster:
         ...     def predict(self, view, name, steps, paths):
         ...         values = super().predict(view, name, steps, paths)
         ...         return 1.1 * values if name.endswith("/load") else values
-        >>> env = gym.make("tariffgym/OfficeMicrogrid-v1", episode="day")
+        >>> env = gym.make("tariffgym/OfficeMicrogrid-v2", episode="day")
         >>> tg.evaluate(env, tg.MPC(Cautious(), horizon_hours=6), episodes=1).failed_solves
         0
     """

@@ -73,7 +73,8 @@ class PeakOutlook:
 
     Each later day is taken to be like one of the recent days of its kind, with the lowest peak that the batteries and
     cars could have held on that day. Call it with a view. It returns, by row of `view.peaks`, equally likely peaks in
-    kW, as `View.optimise` takes them. `MPC` takes any function of a view that does the same.
+    kW, as `View.optimise` takes them. Capacity steps get the top of one step, and overruns and plug-ins get nothing.
+    `MPC` takes any function of a view that does the same.
 
     Args:
         recent_days: How many of the last days count. More make it slow to notice a holiday season.

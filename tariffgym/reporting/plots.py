@@ -114,7 +114,7 @@ def plot_power(
     Example:
         >>> import gymnasium as gym
         >>> import tariffgym as tg
-        >>> env = gym.make("tariffgym/OfficeMicrogrid-v1", episode="day")
+        >>> env = gym.make("tariffgym/OfficeMicrogrid-v2", episode="day")
         >>> _ = env.reset(seed=0, options={"start": "2009-01-14"})
         >>> tg.plot_power({"optimum": tg.solve(env)}, contract_kw=60).savefig("power.png")
     """
@@ -153,7 +153,7 @@ def plot_levels(traces: Any, *, day: str | date | None = None) -> Figure:
     Example:
         >>> import gymnasium as gym
         >>> import tariffgym as tg
-        >>> env = gym.make("tariffgym/OfficeMicrogrid-v1", episode="day")
+        >>> env = gym.make("tariffgym/OfficeMicrogrid-v2", episode="day")
         >>> _ = env.reset(seed=0, options={"start": "2009-01-14"})
         >>> tg.plot_levels(tg.solve(env)).savefig("levels.png")
     """
@@ -232,8 +232,8 @@ def plot_scores(results: Any) -> Figure:
     Example:
         >>> import gymnasium as gym
         >>> import tariffgym as tg
-        >>> env = gym.make("tariffgym/OfficeMicrogrid-v1", episode="day")
-        >>> results = {name: tg.evaluate(env, name, episodes=2) for name in ("uncontrolled", "steady")}
+        >>> env = gym.make("tariffgym/OfficeMicrogrid-v2", episode="day")
+        >>> results = {name: tg.evaluate(env, name, episodes=2) for name in ("uncontrolled", "optimum")}
         >>> tg.plot_scores(results).savefig("scores.png")
     """
     results = _by_name(results)

@@ -327,6 +327,6 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
 
     Example:
         >>> scenario = load_scenario("office.toml")  # doctest: +SKIP
-        >>> env = gymnasium.make("tariffgym/Custom-v1", scenario=scenario)  # doctest: +SKIP
+        >>> env = gymnasium.make("tariffgym/Custom-v2", scenario=scenario)  # doctest: +SKIP
     """
     return parse_scenario(read_fields(Path(path)), str(path), Path(path).parent)

@@ -58,7 +58,7 @@ def turn(
 ) -> Callable[[Callable[..., Any]], Any]:
     """Make a function `(unit, now, action) -> action` one of a device's turns in the dispatcher.
 
-    Under `control="meter"`, every action starts at 0. The turns of all devices are then taken in order, and each may
+    Under `control="meter"`, its unit's action starts at 0. The turns of all devices are taken in order, and each may
     revise its unit's action in the light of the levers and of what the meters would draw so far.
 
     Args:

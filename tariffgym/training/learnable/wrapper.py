@@ -18,12 +18,12 @@ _CHANGE_THE_TASK = (gym.ActionWrapper, gym.ObservationWrapper, gym.RewardWrapper
 
 
 class Learnable(gym.Wrapper[np.ndarray, np.ndarray, np.ndarray, np.ndarray], gym.utils.RecordConstructorArgs):
-    """Makes an environment one that a standard algorithm can learn with its default settings. It needs no torch.
+    """Makes a `-v0` or `-v1` environment one that a standard algorithm can learn. A `-v2` one does not need it.
 
     Under `control="meter"` an action is held for an hour, and before `-v2`, 0 stands for a tuned rule.
     Steps with nothing to control pass by. Observations and actions are scaled, and the reward is shaped and scaled, so
     it is no longer money: `tg.evaluate` and the last step's `info["cost"]` give the true cost. An environment of the
-    split "all" draws training episodes, unless the options of `reset` name a split. docs/learning.md has the details.
+    split "all" draws training episodes, unless the options of `reset` name a split. docs/versions.md has the details.
 
     Args:
         env: An environment from `gym.make("tariffgym/...")`, best with `control="meter"`. Wrappers that change actions,
