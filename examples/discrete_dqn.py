@@ -22,4 +22,4 @@ def make(split: str) -> gym.Env:
 
 model = DQN("MlpPolicy", make("train"), learning_rate=5e-4, buffer_size=100_000, target_update_interval=1_000, seed=0)
 model.learn(steps)
-print(tg.evaluate(make("test"), model, episodes=1).score)
+print(f"DQN scores {tg.evaluate(make('test'), model, episodes=1).score:z.2f}")

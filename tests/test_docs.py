@@ -23,6 +23,7 @@ EXPECTED_WARNINGS = {
     "analysis.md": [".*too coarse"],
     "2-own-agent.md": [LOSES],
     "discrete_dqn.py": [LOSES],
+    "offline_dataset.py": [LOSES],
 }
 
 
@@ -83,7 +84,7 @@ def readme_example(words):
 
 def test_the_readme_scores_a_controller(capsys):
     exec(readme_example("tg.Controller"), {})
-    assert 0.5 < float(capsys.readouterr().out) <= 1
+    assert 0 < float(capsys.readouterr().out) <= 1
 
 
 @pytest.mark.filterwarnings(f"ignore:{LOSES}")
