@@ -4,8 +4,10 @@ import re
 import runpy
 import shlex
 import shutil
+import sys
 import tomllib
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 
@@ -60,13 +62,15 @@ def empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page", [with_expected_warnings(page) for page in PAGES if page != README and "python" in dict(blocks_of(page))]
 )
-def test_a_pages_code_runs(page):
+def test_a_pages_code_runs(page, monkeypatch):
     """Blocks run in order. A TOML block that begins with its file's name is written there.
 
     The `sh` blocks of the tutorials and of ecosystem.md run too. Those marked `py` or `bash` are slow, or need files.
     """
     skip_without_rl(page.read_text(encoding="utf-8"))
-    names = {"__name__": "page"}
+    # Numba imports the module of a function whose machine code it loads from its cache.
+    monkeypatch.setitem(sys.modules, "page", ModuleType("page"))
+    names = vars(sys.modules["page"])
     for language, code in blocks_of(page):
         if language == "python":
             exec(compile(code, str(page), "exec"), names)

@@ -38,7 +38,8 @@ class Learnable(gym.Wrapper[np.ndarray, np.ndarray, np.ndarray, np.ndarray], gym
         >>> import gymnasium as gym
         >>> import numpy as np
         >>> import tariffgym as tg
-        >>> env = tg.Learnable(gym.make("tariffgym/CampusV2B-v1", control="meter", vehicles=5, episode="day"))
+        >>> small = {"vehicles": 5, "episode": "day", "start": "2011-01-03", "end": "2011-01-08"}
+        >>> env = tg.Learnable(gym.make("tariffgym/CampusV2B-v1", control="meter", **small))
         >>> observation, info = env.reset(seed=0)
         >>> observation, reward, terminated, truncated, info = env.step(np.zeros(3))
         >>> round(abs(reward), 3)  # Rewards are counted from those of action 0.
