@@ -1,82 +1,62 @@
-"""What users wait for, written so that release 0.1.0 runs it too. speed.py calls it in a process for each version."""
+"""What users wait for, written so that release 0.2.0 runs it too. waits.py calls it in a new process each time.
+
+Times are those of the processor.
+"""
 
 import json
 import sys
 import time
 import warnings
-from collections.abc import Iterator
-from itertools import cycle
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
-import pandas as pd
-from apart import peak_megabytes
 
 import tariffgym as tg
 
-BATCH = 256
+CHARGERS = 45
 
 
-def batch_rates(env_id: str) -> Iterator[float]:
-    """Steps a second of random actions, each time until 256 more episodes have begun."""
-    envs = gym.make_vec(env_id, BATCH)
-    actions = cycle(np.random.default_rng(0).uniform(-1, 1, (64, *envs.action_space.shape)).astype(np.float32))
-    envs.reset(seed=0)
-    while True:
-        steps = begun = 0
-        began = time.perf_counter()
-        while begun < BATCH:
-            infos = envs.step(next(actions))[4]
-            begun += infos["_seed"].sum() if "seed" in infos else 0
-            steps += BATCH
-        yield steps / (time.perf_counter() - began)
-
-
-def _battery_month(load_file: str) -> tg.Scenario:
-    """A two-hour battery under an all-hours and an on-peak demand charge, in the month before a load's last."""
-    load_kw = pd.read_parquet(load_file).iloc[:, 0]
-    end = load_kw.index[-1].date().replace(day=1)
-    on_peak = {"hours": ["12:00-18:00"], "days": ["weekdays"]}
-    charges = [{"kind": "energy", "price": 0.12}, {"kind": "demand", "price": 20.0}]
-    power_kw = 0.2 * load_kw.iloc[: len(load_kw) // 2].max()
-    battery = {"capacity_kwh": 2 * power_kw, "charge_kw": power_kw}
+def _car_park(stays: str, episode: str) -> tg.Scenario:
+    """Measured stays beside an office's generated load, under time of use and a demand charge."""
+    charges = [
+        {"kind": "energy", "price": 0.1},
+        {"kind": "energy", "price": 0.08, "days": ["weekdays"], "hours": ["12:00-18:00"]},
+        {"kind": "demand", "price": 15.0},
+    ]
+    fleet = {"chargers": CHARGERS, "charger_kw": 7.2, "sessions": {"measured": stays}}
+    load = {"generator": "building", "base_kw": 40, "peak_kw": 120}
     return tg.Scenario(
-        timezone=str(load_kw.index.tz),
-        start=(load_kw.index[0] + pd.offsets.MonthBegin()).date(),
-        end=end,
-        test_from=(end - pd.offsets.MonthBegin()).date(),
-        tariffs={"grid": {"charges": [*charges, {"kind": "demand", "price": 18.0, **on_peak}]}},
-        sites={"site": {"tariff": "grid", "load": load_kw, "battery": battery}},
+        timezone="America/Los_Angeles",
+        start="2019-05-01",
+        test_from="2019-08-01",
+        end="2019-09-01",
+        episode=episode,
+        step="15min",
+        weather="mannheim",
+        tariffs={"grid": {"charges": charges}},
+        sites={"site": {"tariff": "grid", "load": load, "fleet": fleet}},
     )
 
 
-def mpc_months(load_files: list[str]) -> Iterator[dict[str, float]]:
-    """The time includes fitting the forecasts and solving for the optimum."""
-    for scenario in map(_battery_month, load_files):
-        began = time.perf_counter()
-        result = tg.evaluate(gym.make("tariffgym/Custom-v0", scenario=scenario, split="test"), "mpc", 1)
-        yield {"seconds": time.perf_counter() - began, "score": result.score}
+def mpc(env_id: str, stays: str) -> dict[str, float]:
+    """`evaluate` on August: fitting, playing and solving. A day before it loads the compiled code."""
+    for episode in ("day", "month"):
+        env = gym.make(env_id, scenario=_car_park(stays, episode))
+        began = time.process_time()
+        score = tg.evaluate(env, "mpc", episodes=1).score
+    return {"seconds": time.process_time() - began, "score": score}
 
 
-def solve(env_id: str, start: str, options: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """With the default gap and time limit. The memory is the peak of the process."""
-    warm = gym.make(env_id, episode="day")
-    warm.reset(seed=0, options={"start": start})
-    tg.solve(warm)
-    env = gym.make(env_id, **options)
-    env.reset(seed=0, options={"start": start})
-    began = time.perf_counter()
-    status = tg.solve(env).status
-    seconds = time.perf_counter() - began
-    yield {"seconds": seconds, "status": status, "megabytes": peak_megabytes()}
+def solve(env_id: str, start: str, options: dict[str, Any]) -> dict[str, Any]:
+    """With the default gap and time limit, after a day's solve that loads the compiled code."""
+    for given in ({"episode": "day"}, options):
+        env = gym.make(env_id, **given)
+        env.reset(seed=0, options={"start": start})
+        began = time.process_time()
+        status = tg.solve(env).status
+    return {"seconds": time.process_time() - began, "status": status}
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", ".*is out of date")  # The release has only the -v0 ids.
-    # One result for each line of input, so that two versions can take turns.
-    results = globals()[sys.argv[1]](*json.loads(sys.argv[2]))
-    for _ in sys.stdin:
-        result = next(results)
-        time.sleep(0.02)  # Lets this version's threads fall asleep before the other's turn.
-        print(json.dumps(result), flush=True)
+    warnings.simplefilter("ignore")
+    print(json.dumps({"mpc": mpc, "solve": solve}[sys.argv[1]](*json.loads(sys.argv[2]))))
