@@ -14,7 +14,7 @@ from tariffgym.envs.measured.yardsticks import YARDSTICKS
 from tariffgym.envs.presets.campus import campus, campus_v0
 from tariffgym.envs.presets.coalition import coalition
 from tariffgym.envs.presets.homes import community, district, home
-from tariffgym.envs.presets.office import office, office_v0
+from tariffgym.envs.presets.office import office, office_v0, office_v1
 from tariffgym.envs.registration import NAMES
 from tariffgym.errors import InputError
 from tariffgym.params import check_choice, suggestion
@@ -28,8 +28,11 @@ PRESETS: dict[str, Callable[..., dict[str, Any]]] = {
     preset.__name__: preset for preset in (campus, office, home, community, district, coalition)
 }
 """Those on generated data. The yardsticks and the tasks need measured data."""
-_V0_PRESETS: dict[str, Callable[..., dict[str, Any]]] = {"campus": campus_v0, "office": office_v0}
-"""Those whose values differ in -v0. Each takes the arguments of its namesake in `PRESETS`."""
+_OLDER_PRESETS: dict[str, dict[str, Callable[..., dict[str, Any]]]] = {
+    "v0": {"campus": campus_v0, "office": office_v0},
+    "v1": {"office": office_v1},
+}
+"""Those whose values differ in an older version. Each takes the arguments of its namesake in `PRESETS`."""
 
 
 def _change(fields: dict[str, Any], changes: dict[str, Any], origin: str) -> dict[str, Any]:
@@ -74,10 +77,10 @@ def _builders() -> dict[str, Callable[..., dict[str, Any]]]:
     return {**PRESETS, **YARDSTICKS, **{task: partial(_task_site, task) for task in TASKS}}
 
 
-def _is_v0(rules: Any) -> bool:
-    """Whether `rules`, in any form that a scenario takes, ask for that version."""
+def _older_presets(rules: Any) -> dict[str, Callable[..., dict[str, Any]]]:
+    """Those of the version that `rules` ask for, in any form that a scenario takes."""
     version = dict(rules).get("version") if isinstance(rules, dict | Rules) else rules
-    return version == "v0"
+    return _OLDER_PRESETS.get(str(version), {})
 
 
 def preset_fields(name: str, **changes: Any) -> dict[str, Any]:
@@ -92,8 +95,7 @@ def preset_fields(name: str, **changes: Any) -> dict[str, Any]:
         if key not in arguments and key.split(".")[0] not in Scenario.model_fields:
             raise InputError(f"{name} has no argument {key!r}; {suggestion(key, arguments)}")
     own = {key: changes.pop(key) for key in arguments if key in changes}
-    if _is_v0(changes.get("rules")):
-        build = _V0_PRESETS.get(name, build)
+    build = _older_presets(changes.get("rules")).get(name, build)
     try:
         fields = build(**own)
     except TypeError as error:

@@ -3,10 +3,12 @@
 import zlib
 from datetime import date
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
 
+import tariffgym as tg
 from tariffgym.data.clock import Clock
 from tariffgym.data.generators.building import Building
 from tariffgym.data.generators.commuters import Commuters
@@ -74,8 +76,7 @@ def test_the_office_follows_the_papers_inputs(tariff, mean_price):
         peaks = hourly(name).resample("D").max()
         return peaks[peaks.index.day_of_week < 5]
 
-    # The generator's daily shape lifts the mean by about 3%, as docs/studies/office.md says.
-    assert hourly("price 1").mean(axis=None) == pytest.approx(mean_price, rel=0.04)
+    assert hourly("price 1").mean(axis=None) == pytest.approx(mean_price, rel=0.02)
     assert 24 * hourly("load")[index.day_of_week < 5].mean(axis=None) == pytest.approx(1020, rel=0.02)
     assert weekday_peaks("load").groupby(lambda day: day.month).median().mean(axis=1).between(50, 65).all()
     assert hourly("load").max().mean() == pytest.approx(74.6, rel=0.05)
@@ -92,6 +93,20 @@ def test_v0_keeps_its_stand_ins_however_it_is_asked_for(rules):
         asked = resolve(preset, rules=rules)
         assert asked.sites == released.sites != resolve(preset).sites
         assert asked.tariffs == released.tariffs
+
+
+@pytest.mark.parametrize("rules", ["v1", {"version": "v1", "free_end": True}, Rules(version="v1")])
+def test_v1_keeps_the_office_s_tariffs_however_it_is_asked_for(rules):
+    energy, yearly = resolve("office", tariff=3, yearly_demand=True, rules=rules).tariffs["utility"].charges
+    assert (energy.price.mean, yearly.kind, yearly.price) == (0.0871, "demand", (8226 / 160,))
+
+
+@pytest.mark.parametrize("tariff", [1, 2, 3, 4])
+def test_the_office_pays_the_papers_yearly_sum_whatever_its_peak(tariff):
+    env = gym.make("tariffgym/OfficeMicrogrid-v2", tariff=tariff, episode="day")
+    costs = tg.evaluate(env, "uncontrolled", episodes=1).costs
+    assert costs["fixed"] == pytest.approx(8226 / 365)
+    assert (costs["demand"] > 0) == (tariff == 2)
 
 
 def test_commuters_follow_the_paper():

@@ -10,6 +10,12 @@ from tariffgym.params import Fraction, NonNegative, parameter
 # A peak day's spike, as a share of its height, in the hour before its top, at the top and in the hour after it.
 _SPIKE = (0.2, 1.0, 0.7)
 _TOP_HOUR_BY_MONTH = np.array([18, 18, 18, 11, 11, 11, 11, 11, 11, 11, 17, 17])
+# The regular shape, in deviations before its weight: a value for each hour, and what the kind of day adds to it.
+_BY_HOUR = np.interp(np.arange(24), (0, 4, 8, 11, 15, 19, 23), (-0.7, -1.4, 0.5, 1.0, 0.2, 1.1, -0.3))
+_WORKING_DAY, _DAY_OFF = 0.28, -0.65
+_SHAPE_WEIGHT = 0.9
+SHAPE_MEAN = _SHAPE_WEIGHT * float(_BY_HOUR.mean() + (5 * _WORKING_DAY + 2 * _DAY_OFF) / 7)
+"""How many deviations the prices of a week average above `mean`: about a tenth. Released episodes depend on it."""
 
 
 @register_generator("spot")
@@ -34,9 +40,8 @@ class Spot(Generator):
         clock = draw.clock
         rng = draw.rng("spot")
         hour = clock.minute // 60
-        shape = np.interp(hour, (0, 4, 8, 11, 15, 19, 23), (-0.7, -1.4, 0.5, 1.0, 0.2, 1.1, -0.3))
-        shape = shape + np.where(draw.day_off, -0.65, 0.28)
+        shape = _BY_HOUR[hour] + np.where(draw.day_off, _DAY_OFF, _WORKING_DAY)
         hourly = wander(rng, clock.days * 24, 3.0)[clock.day * 24 + hour]
         level = through_days(clock, wander(rng, clock.days, 3.0))[clock.step_at(clock.day, hour * 60)]
-        price = self.mean + self.deviation * (0.9 * shape + 0.45 * level + 0.4 * hourly)
+        price = self.mean + self.deviation * (_SHAPE_WEIGHT * shape + 0.45 * level + 0.4 * hourly)
         return Sample(price + self._spikes(draw) if self.peak_day_share else price)

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from tariffgym.data.generators.spot import SHAPE_MEAN
 from tariffgym.errors import InputError
 
-YEARLY_DEMAND_PRICE = 8226 / 160
+YEARLY_DEMAND_SUM = 8226.0
+"""The paper calls it a demand rate, but its schedules and gains are those of a sum that no peak changes."""
 PEAK_DAY_SHARE = 1 / 7
 """About three a month. The paper has a class of peak days, but does not count them."""
 
@@ -29,6 +31,7 @@ SPOT = {
     3: {"mean": 0.0871, "deviation": 0.02, "peak_day_share": PEAK_DAY_SHARE, "spike": 0.035},
     4: {"mean": 0.139, "deviation": 0.037, "peak_day_share": PEAK_DAY_SHARE, "spike": 0.19},
 }
+_V1_YEARLY_DEMAND_PRICE = YEARLY_DEMAND_SUM / 160
 _V0_LOAD = {
     "generator": "building",
     "base_kw": 29.0,
@@ -39,6 +42,12 @@ _V0_LOAD = {
 }
 _V0_HEAT = {"generator": "space_heat", "kw_per_kelvin": 7.5}
 _V0_SPOT = {3: {"mean": 0.0871, "deviation": 0.02}, 4: {"mean": 0.139, "deviation": 0.05}}
+
+
+def _spot_prices(tariff: int) -> dict[str, Any]:
+    """Generated prices whose average is the paper's, once the generator has added its daily shape."""
+    spot = SPOT[tariff]
+    return {"generator": "spot", **spot, "mean": round(spot["mean"] - SHAPE_MEAN * spot["deviation"], 5)}
 
 
 def office(
@@ -52,12 +61,12 @@ def office(
         raise InputError(f"office: tariff is 1, 2, 3 or 4, not {tariff!r}")
     if spot_prices is not None and tariff not in SPOT:
         raise InputError("office: spot_prices needs tariff 3 or 4")
-    price: Any = {"generator": "spot", **SPOT[tariff]} if tariff in SPOT else 0.1566
+    price: Any = _spot_prices(tariff) if tariff in SPOT else 0.1566
     if spot_prices is not None:
         price = spot_prices if hasattr(spot_prices, "keys") else {"file": str(spot_prices)}
     charges = [{"kind": "energy", "price": price}]
-    if tariff not in SPOT if yearly_demand is None else yearly_demand:
-        charges.append({"kind": "demand", "name": "yearly demand", "price": YEARLY_DEMAND_PRICE, "period": "year"})
+    if yearly_demand is None or yearly_demand:
+        charges.append({"kind": "fixed", "name": "yearly demand", "price": YEARLY_DEMAND_SUM, "period": "year"})
     if tariff == 2:
         charges.append({"kind": "demand", "name": "monthly demand", "price": 3.0})
     chp = {"electric_kw": 5.5, "heat_kw": 12.5, "efficiency": 0.27, "upkeep_per_kwh": 0.037, "on_off": chp_on_off}
@@ -111,9 +120,21 @@ def office(
     }
 
 
+def office_v1(tariff: int = 4, yearly_demand: bool | None = None, **arguments: Any) -> dict[str, Any]:
+    """As it was released: the yearly demand charge is a price per kW, and spot prices average 2–3% too high."""
+    fields = office(tariff, yearly_demand=False, **arguments)
+    charges = fields["tariffs"]["utility"]["charges"]
+    if tariff in SPOT and arguments.get("spot_prices") is None:
+        charges[0]["price"] = {"generator": "spot", **SPOT[tariff]}
+    if tariff not in SPOT if yearly_demand is None else yearly_demand:
+        yearly = {"kind": "demand", "name": "yearly demand", "price": _V1_YEARLY_DEMAND_PRICE, "period": "year"}
+        charges.insert(1, yearly)
+    return fields
+
+
 def office_v0(tariff: int = 2, **arguments: Any) -> dict[str, Any]:
     """As it was released: tariff 2 is the default, and the stand-ins have no peak days."""
-    fields = office(tariff, **arguments)
+    fields = office_v1(tariff, **arguments)
     site = fields["sites"]["office"]
     site["load"] = dict(_V0_LOAD)
     site["heat"]["demand"] = dict(_V0_HEAT)
