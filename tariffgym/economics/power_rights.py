@@ -33,6 +33,10 @@ class Period:
         contract_kw = self.contract_kw if contract_kw is None else contract_kw
         return self.price * maximeter_kw(power_kw.max(axis=-1), contract_kw, *terms)
 
+    def times_received(self, power_kw: np.ndarray) -> np.ndarray:
+        """For each member, the metering intervals in which `power_kw` is above what it drew."""
+        return (power_kw - self.power_kw > _SAME_KW).sum(axis=1)
+
 
 def _part(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     """part / whole, within 0 and 1."""

@@ -29,9 +29,10 @@ class Reallocation:
     """The maximeter charges of all members: `alone`, `aggregated` under one meter, and `reallocated`.
 
     No re-allocation that leaves every monthly bill at or below that alone costs less than `bound`. `gini` is 0 when
-    relative savings are in proportion to the energy received, and None if nothing is saved. `iterations` is the most
-    that a period took. `bills` has the three costs and `received_kwh` by member; `power_kw` the profiles as billed.
-    `history` is the priority that each member has earned under each maximeter, for the next settlement.
+    relative savings are in proportion to the energy received, and `gini_by_times` when they are in proportion to the
+    metering intervals in which power was received. Both are None if nothing is saved. `iterations` is the most that a
+    period took. `bills` has the three costs, `received_kwh` and `times_received` by member; `power_kw` the profiles as
+    billed. `history` is the priority that each member has earned under each maximeter, for the next settlement.
     """
 
     alone: float
@@ -44,6 +45,7 @@ class Reallocation:
     contract_kw: pd.DataFrame = field(repr=False)
     power_kw: pd.DataFrame = field(repr=False)
     history: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
+    gini_by_times: float | None = None
 
 
 def weighted_gini(wealth: np.ndarray, population: np.ndarray) -> float | None:
@@ -178,6 +180,7 @@ def reallocate(
     rng = np.random.default_rng(seed)
     earned = _history(history, contract_kw.index, tariff)
     moved_kw = np.zeros(table.shape)
+    times_received = np.zeros(table.shape[1], int)
     costs = np.zeros((table.shape[1], 3))
     bound = 0.0
     iterations = 0
@@ -187,6 +190,7 @@ def reallocate(
             power_kw, earned[period.place], rounds = iterate(period, strategy, earned[period.place].to_numpy(), rng)
             iterations = max(iterations, rounds)
         moved_kw[period.steps] = (power_kw - period.power_kw).T[period.interval]
+        times_received += period.times_received(power_kw)
         umbrella = period.cost(period.power_kw.sum(axis=0), period.contract_kw.sum())
         aggregated = umbrella * proportions(period.contract_kw)
         costs += np.column_stack([period.cost(period.power_kw), aggregated, period.cost(power_kw)])
@@ -198,8 +202,9 @@ def reallocate(
         **{name: float(total) for name, total in bills.sum().items()},
         bound=float(bound),
         gini=weighted_gini(saved, received_kwh),
+        gini_by_times=weighted_gini(saved, times_received),
         iterations=iterations,
-        bills=bills.assign(received_kwh=received_kwh),
+        bills=bills.assign(received_kwh=received_kwh, times_received=times_received),
         contract_kw=contract_kw,
         power_kw=table + moved_kw,
         history=earned,

@@ -106,7 +106,20 @@ def test_gini():
     assert weighted_gini(np.array([0.0, 0, 0, 1]), np.ones(4)) == pytest.approx(0.75)
     # A fifth of the people hold four fifths of the wealth.
     assert weighted_gini(np.array([0.8, 0.2]), np.array([0.2, 0.8])) == pytest.approx(0.6)
-    assert tg.reallocate(month((1, 1)), maximeter(), contract_kw=10).gini is None
+    idle = tg.reallocate(month((1, 1)), maximeter(), contract_kw=10)
+    assert idle.gini is None and idle.gini_by_times is None
+
+
+@pytest.mark.parametrize("step", ["1h", "30min"])
+def test_gini_by_the_amount_and_by_the_times_received(step):
+    # The first member takes 2 kW for an hour, and the second 2, 1 and 1 kW. Each pays for 10 kW in place of 12.
+    loads = pd.DataFrame(10.0, JUNE, range(2))
+    loads.iloc[:4] = [(8, 12), (12, 8), (11, 9), (11, 9)]
+    loads = loads.reindex(pd.date_range(JUNE[0], "2021-07-01 00:00Z", freq=step, inclusive="left"), method="ffill")
+    found = tg.reallocate(loads, maximeter(under=1, over=2, interval="1h"), contract_kw=10)
+    assert found.bills["times_received"].tolist() == [1, 3]
+    # Half of the savings go to a third of the energy, and to a quarter of the times.
+    assert (found.gini, found.gini_by_times) == pytest.approx((1 / 2 - 1 / 3, 1 / 2 - 1 / 4))
 
 
 def test_a_simulated_coalition_pays_the_simulator_s_demand_charge():
