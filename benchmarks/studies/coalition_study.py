@@ -8,7 +8,7 @@ It prints the tables of docs/studies/coalition.md.
 
 import argparse
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -26,6 +26,7 @@ LATER = "2022"
 MEMBERS = 8
 CONTRACT_SIZES = (0.5, 0.7, 0.8, 0.85, 0.9, 1.0, 1.5)
 USUAL_SIZE = 0.8
+PAPERS_SAVING = 0.2
 STRATEGIES = ("proportional", "frequency", "amount", "random")
 RANDOM_SEEDS = 5
 GROUPS_AT_ONCE = 2000
@@ -49,7 +50,7 @@ def cambridge_loads() -> pd.DataFrame:
 def drawn_apart(loads: pd.DataFrame) -> pd.DataFrame:
     """Like the paper's loads: each building's readings, shuffled among the same hour of working days or weekends."""
     rng = np.random.default_rng(0)
-    alike = [loads.index.hour, loads.index.dayofweek < 5]
+    alike = [loads.index.hour, loads.index.day_of_week < 5]
     return pd.DataFrame({name: own.groupby(alike).transform(rng.permutation) for name, own in loads.items()})
 
 
@@ -69,29 +70,29 @@ def monthly_savings(loads: pd.DataFrame) -> dict[float, float]:
 def contract_sizes(loads: pd.DataFrame) -> None:
     best = tg.best_contracts(loads, TARIFF)
     alone = best.bills["alone"].sum()
-    by_month = monthly_savings(loads)
-    drawn = monthly_savings(drawn_apart(loads))
     rows = []
     for size in CONTRACT_SIZES:
         found = tg.reallocate(loads, TARIFF, contract_kw=size * best.alone_kw)
         costs = [f"{cost:,.0f}" for cost in (found.alone, found.aggregated, found.bound, found.reallocated)]
-        savings = [1 - found.reallocated / alone, by_month[size], drawn[size]]
-        rows.append([size, *costs, *(f"{saving:.1%}" for saving in savings)])
-    header = ["Contracts", "Alone", "Aggregated", "Best re-allocation", "Re-allocated", "Saving", "By month", "Drawn"]
+        rows.append([size, *costs, f"{1 - found.reallocated / alone:.1%}"])
+    header = ["Contracts", "Alone", "Aggregated", "Best re-allocation", "Re-allocated", "Saving"]
     print_table(f"{', '.join(loads)} pay {alone:,.0f} alone at their best contracts.", header, rows)
 
 
-def gini_and_cost(loads: pd.DataFrame, strategy: str) -> tuple[str, str]:
+def gini_and_cost(loads: pd.DataFrame, strategy: str) -> tuple[str, str, str]:
+    """The Gini index by the amount received and by the times, and the cost."""
     contract_kw = USUAL_SIZE * tg.best_contracts(loads, TARIFF).alone_kw
     seeds = range(RANDOM_SEEDS if strategy == "random" else 1)
     runs = [tg.reallocate(loads, TARIFF, contract_kw=contract_kw, strategy=strategy, seed=seed) for seed in seeds]
-    return f"{np.mean([run.gini for run in runs]):.3f}", f"{np.mean([run.reallocated for run in runs]):,.0f}"
+    by_amount, by_times, cost = np.mean([(run.gini, run.gini_by_times, run.reallocated) for run in runs], axis=0)
+    return f"{by_amount:.3f}", f"{by_times:.3f}", f"{cost:,.0f}"
 
 
 def fairness(loads: pd.DataFrame) -> None:
     drawn = drawn_apart(loads)
-    rows = ([strategy, *gini_and_cost(loads, strategy), gini_and_cost(drawn, strategy)[0]] for strategy in STRATEGIES)
-    print_table(f"Fairness at {USUAL_SIZE}.", ["Strategy", "Gini", "Cost", "Gini, drawn"], rows)
+    rows = ([strategy, *gini_and_cost(loads, strategy), *gini_and_cost(drawn, strategy)[:2]] for strategy in STRATEGIES)
+    header = ["Strategy", "Gini by amount", "Gini by times", "Cost", "By amount, drawn", "By times, drawn"]
+    print_table(f"Fairness at {USUAL_SIZE}.", header, rows)
 
 
 def hours_that_can_peak(power_kw: np.ndarray) -> np.ndarray:
@@ -123,9 +124,39 @@ def all_groups(buildings: int, members: int) -> np.ndarray:
     return groups
 
 
-def shares_saved(loads: pd.DataFrame, groups: np.ndarray) -> np.ndarray:
-    alone = one_meter_bills(loads, np.eye(loads.shape[1], dtype=np.float32))
-    return 1 - one_meter_bills(loads, groups) / (groups @ alone)
+def bills_with_monthly_contracts(loads: pd.DataFrame, groups: np.ndarray) -> np.ndarray:
+    return np.sum([one_meter_bills(month, groups) for _, month in loads.groupby(loads.index.month)], axis=0)
+
+
+def shares_saved(
+    loads: pd.DataFrame, groups: np.ndarray, bills: Callable[[pd.DataFrame, np.ndarray], np.ndarray] = one_meter_bills
+) -> np.ndarray:
+    alone = bills(loads, np.eye(loads.shape[1], dtype=np.float32))
+    return 1 - bills(loads, groups) / (groups @ alone)
+
+
+def papers_terms(loads: pd.DataFrame) -> None:
+    """Every group of eight, from measured loads and yearly contracts to drawn loads and monthly contracts."""
+    groups = all_groups(loads.shape[1], MEMBERS)
+    drawn = drawn_apart(loads)
+    as_in_the_paper = shares_saved(drawn, groups, bills_with_monthly_contracts)
+    cases = {
+        "Measured loads, yearly contracts": shares_saved(loads, groups),
+        "Measured loads, monthly contracts": shares_saved(loads, groups, bills_with_monthly_contracts),
+        "Drawn loads, monthly contracts": as_in_the_paper,
+    }
+    rows = []
+    for name, saved in cases.items():
+        shares = [saved[0], *np.quantile(saved, (0, 0.5, 1)), (saved >= PAPERS_SAVING).mean()]
+        rows.append([name, *(f"{share:.1%}" for share in shares)])
+    header = ["Terms", "The first eight", "Least", "Median", "Most", f"Groups that save {PAPERS_SAVING:.0%}"]
+    print_table(f"Saved by one meter, over {len(groups):,} groups.", header, rows)
+
+    like_the_papers = loads.columns[groups[abs(as_in_the_paper - PAPERS_SAVING).argmin()] > 0]
+    curves = [monthly_savings(drawn[names]) for names in (loads.columns[:MEMBERS], like_the_papers)]
+    rows = [[size, *(f"{curve[size]:.1%}" for curve in curves)] for size in CONTRACT_SIZES]
+    header = ["Contracts", "The first eight", ", ".join(like_the_papers)]
+    print_table("Saved by re-allocation, with drawn loads and monthly contracts.", header, rows)
 
 
 def traits(loads: pd.DataFrame, groups: np.ndarray) -> pd.DataFrame:
@@ -208,6 +239,7 @@ def main() -> None:
     warnings.filterwarnings("ignore", "readings of 60 minutes", tg.DataWarning)  # The page says that they are hourly.
     loads = cambridge_loads()
     eight = loads.iloc[:, :MEMBERS]
+    papers_terms(loads.loc[LATER])
     contract_sizes(eight.loc[LATER])
     fairness(eight.loc[LATER])
     mixes(loads)
