@@ -2,7 +2,8 @@
 
     python benchmarks/studies/community_studies.py [--weeks 52] [--studies bilateral swarm ...]
 
-Each study runs evenly spread weeks of the year under the rules of -v1. Sums are scaled to 365 days.
+The districts run four times 90 days. The communities and the swarm run evenly spread weeks of the year under the rules
+of -v1, and their sums are scaled to 365 days.
 """
 
 import argparse
@@ -11,18 +12,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from community_districts import print_districts
 from community_investment import print_investments
 from community_swarm import print_pairs
-from community_terms import (
-    CLIMATES,
-    community_fields,
-    district_fields,
-    print_head,
-    print_row,
-    scaled_to_a_year,
-    spread_weeks,
-    uncontrolled,
-)
+from community_terms import community_fields, print_head, print_row, scaled_to_a_year, spread_weeks, uncontrolled
 
 from tariffgym.baselines.foresight import day_by_day, in_sequence
 from tariffgym.baselines.optimum import solve_episode
@@ -45,10 +38,8 @@ METHODS = {
     "centralised": "optimum",
     "pool-to-pool": "sequential",
     "hybrid": "sequential",
-    "temperate": "optimum",
-    "tropical": "optimum",
 }
-STUDIES = (*METHODS, "investment", "swarm", "time")
+STUDIES = (*METHODS, "districts", "investment", "swarm", "time")
 
 
 def one_week(episode: Episode, actions: np.ndarray) -> dict[str, float]:
@@ -66,15 +57,12 @@ def one_week(episode: Episode, actions: np.ndarray) -> dict[str, float]:
 
 
 def one_year(name: str, control: str, weeks: int) -> dict[str, float]:
-    build = district_fields if name in CLIMATES else community_fields
-    episodes = spread_weeks(build(name, optimised=control != "uncontrolled"), weeks)
+    episodes = spread_weeks(community_fields(name, optimised=control != "uncontrolled"), weeks)
     year = scaled_to_a_year(one_week(episode, CONTROLS[control](episode)) for episode in episodes)
     return {**year, "self_consumption": year["used_kwh"] / year["pv_kwh"]}
 
 
-def print_schemes(names: list[str], weeks: int) -> dict[str, dict[str, float]]:
-    """Returns the districts' years."""
-    districts = {}
+def print_schemes(names: list[str], weeks: int) -> None:
     titles = ("Bill", "Other costs", "Paid for imports", "Consumed kWh", "PV kWh", "Self-consumption")
     print_head("Study", "Control", *titles, labels=2)
     for name in names:
@@ -83,9 +71,6 @@ def print_schemes(names: list[str], weeks: int) -> dict[str, dict[str, float]]:
             consumed_kwh = year["imported_kwh"] + year["used_kwh"]
             sums = (year["bill"], year["other_costs"], year["import_cost"], consumed_kwh, year["pv_kwh"])
             print_row(name, f"`{control}`", *(f"{value:z,.0f}" for value in sums), f"{year['self_consumption']:.0%}")
-            if name in CLIMATES:
-                districts[f"our {name} district, `{control}`"] = year
-    return districts
 
 
 def print_time() -> None:
@@ -105,7 +90,9 @@ def main() -> None:
     parser.add_argument("--studies", nargs="+", choices=STUDIES, default=STUDIES)
     options = parser.parse_args()
     schemes = [name for name in options.studies if name in METHODS]
-    districts = print_schemes(schemes, options.weeks) if schemes else {}
+    if schemes:
+        print_schemes(schemes, options.weeks)
+    districts = print_districts() if "districts" in options.studies else {}
     if "swarm" in options.studies:
         print_pairs(options.weeks)
     if "investment" in options.studies:

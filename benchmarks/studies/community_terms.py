@@ -20,11 +20,6 @@ from tariffgym.simulation.episodes import Episodes
 from tariffgym.simulation.simulator import roll_out
 
 Fields = dict[str, Any]
-CLIMATES = ("temperate", "tropical")
-HELD_AT_22_C = (21.95, 22.05)
-"""A house's band cannot be empty."""
-COOLING_KW = 2.0
-"""The thesis doubles its 1 kW to hold 22 °C in Jakarta. Our house, which has no blinds, needs that in both climates."""
 
 
 def keep_within(site: Fields, window: str) -> None:
@@ -48,17 +43,6 @@ def community_fields(scheme: str, *, optimised: bool) -> Fields:
         if scheme == "bilateral" and "pv" in site:
             site["pv"] = {"kwp": 8}
             site["battery"] = {"capacity_kwh": 5, "charge_kw": 5}
-    return fields
-
-
-def district_fields(climate: str, *, optimised: bool) -> Fields:
-    """Section 5.3. Houses stay at 22 °C, and the optimised district starts its appliances at set times."""
-    fields = preset_fields("district-v1", climate=climate)
-    for site in fields["sites"].values():
-        if "house" in site:
-            site["house"].update(comfort_c=HELD_AT_22_C, limits_c=HELD_AT_22_C, cooling_kw=COOLING_KW)
-            if optimised:
-                start_at(site, washer="11:00", dishwasher="12:00")
     return fields
 
 
