@@ -9,6 +9,7 @@ import gymnasium as gym
 import pandas as pd
 
 import tariffgym as tg
+from tariffgym.economics.finance import annuity
 
 # Reference cost, wear, each side's gain, and payment per kWh.
 PAPER = {
@@ -17,14 +18,17 @@ PAPER = {
     3: (65_439, 1_110, 2_310, 2.667),
     4: (79_366, 1_458, 4_117, 4.7541),
 }
+# Section 3 gives the CHP units, the collectors and the PV an outlay and a life in years. The preset leaves them out.
+EQUIPMENT = ((11 * 3_617.60, 20), (1_400 + 20 * 700, 15), (5_000 + 20 * 3_000, 20))
+CHP_FIXED_UPKEEP = 11 * 60.20
+INTEREST = 0.06
+# The other way to read the yearly demand charge: as a price on the peak of 160 kW that the paper reports.
+PRICED_BY_THE_KW = {"tariffs.utility.charges.1": {"kind": "demand", "price": 8_226 / 160, "period": "year"}}
 UNSHIFTED = {"weather.shift_days": 0}
-NO_PEAK_LOAD = {"sites.office.load.peak_day_kw": 0.0}
 NO_SPIKES = {"tariffs.utility.charges.0.price.spike": 0.0}
 CASES: dict[str, dict[str, Any]] = {
-    "1, no yearly demand charge": {"tariff": 1, "yearly_demand": False},
+    "1": {"tariff": 1},
     "2": {"tariff": 2},
-    "2, no peak days in the load": {"tariff": 2, **NO_PEAK_LOAD},
-    "2, no yearly demand charge": {"tariff": 2, "yearly_demand": False},
     "3": {"tariff": 3},
     "3, no spikes in the price": {"tariff": 3, **NO_SPIKES},
     "4": {"tariff": 4},
@@ -34,7 +38,7 @@ CASES: dict[str, dict[str, Any]] = {
 
 def best_year(**arguments: Any) -> pd.DataFrame:
     """The optimum's schedule, hour by hour."""
-    env = gym.make("tariffgym/OfficeMicrogrid-v1", episode="all", **UNSHIFTED, **arguments)
+    env = gym.make("tariffgym/OfficeMicrogrid-v2", episode="all", **UNSHIFTED, **arguments)
     env.reset(seed=0)
     schedule = tg.solve(env).schedule.rename(columns=lambda name: name.removeprefix("office/"))
     return schedule.assign(discharge_kw=-schedule["charger1/kw"].clip(upper=0))
@@ -47,13 +51,21 @@ def peak_day(year: pd.DataFrame, month: int, column: str) -> pd.DataFrame:
 
 
 def print_table_4() -> None:
+    capital = sum(outlay * annuity(INTEREST, years) for outlay, years in EQUIPMENT) + CHP_FIXED_UPKEEP
+    print(f"Costs include {capital:,.0f} a year for the equipment's capital and fixed upkeep.\n")
     print("| Tariff | Cost without cars | Paper | Wear | Paper | Each side's gain | Paper | Payment per kWh | Paper |")
     print("|---|" + "--:|" * 8)
-    for tariff, yearly_demand in [(1, False), (1, None), (2, False), (2, None), (3, None), (4, None)]:
-        found = tg.share_benefit("office", tariff=tariff, yearly_demand=yearly_demand, **UNSHIFTED)
-        ours = found.cost_without, found.wear, found.driver_gain, found.payment_per_kwh
-        cells = [f"{a:,.{n}f} | {b:,.{n}f}" for a, b, n in zip(ours, PAPER[tariff], (0, 0, 0, 2), strict=True)]
-        print(f"| {tariff}{', no yearly demand charge' * (yearly_demand is False)} | {' | '.join(cells)} |", flush=True)
+    for tariff, paper in PAPER.items():
+        found = tg.share_benefit("office", tariff=tariff, **UNSHIFTED)
+        ours = found.cost_without + capital, found.wear, found.driver_gain, found.payment_per_kwh
+        cells = [f"{a:,.{n}f} | {b:,.{n}f}" for a, b, n in zip(ours, paper, (0, 0, 0, 2), strict=True)]
+        print(f"| {tariff} | {' | '.join(cells)} |", flush=True)
+
+
+def print_readings(years: dict[str, pd.DataFrame]) -> None:
+    print("\n| The yearly demand charge of tariff 1 | Peak with cars, kW | Wear |\n|---|--:|--:|")
+    for name, year in (("A fixed sum", years["1"]), ("A price per kW", best_year(tariff=1, **PRICED_BY_THE_KW))):
+        print(f"| {name} | {year.grid_kw.max():.0f} | {year['cost/wear'].sum():,.0f} |")
 
 
 def print_discharge(years: dict[str, pd.DataFrame]) -> None:
@@ -64,15 +76,11 @@ def print_discharge(years: dict[str, pd.DataFrame]) -> None:
 
 
 def print_peak_days(years: dict[str, pd.DataFrame]) -> None:
-    peak_kw = years["1, no yearly demand charge"].grid_kw.max()
-    print(f"\nUnder tariff 1 with no yearly demand charge, the peak is {peak_kw:.0f} kW.")
     print("\n| Tariff | Peak day of | Highest price | Grid kW, 8:00 to 17:00 | Fleet kW, likewise |")
     print("|---|---|--:|---|---|")
     for name, month, column in [
         ("2", 12, "load_kw"),
         ("2", 9, "load_kw"),
-        ("2, no yearly demand charge", 12, "load_kw"),
-        ("2, no yearly demand charge", 9, "load_kw"),
         ("3", 5, "price"),
         ("3", 7, "price"),
         ("4", 5, "price"),
@@ -81,6 +89,12 @@ def print_peak_days(years: dict[str, pd.DataFrame]) -> None:
         day = peak_day(years[name], month, column)
         powers = [", ".join(f"{kw:z.1f}" for kw in day[power]) for power in ("grid_kw", "charger1/kw")]
         print(f"| {name} | {day.index[0]:%B} | {day.price.max():.3f} | {' | '.join(powers)} |")
+
+
+def print_prices(years: dict[str, pd.DataFrame]) -> None:
+    print("\n| Tariff | Mean price |\n|---|--:|")
+    for name in ("3", "4"):
+        print(f"| {name} | {years[name].price.mean():.4f} |")
 
 
 def print_capacities() -> None:
@@ -96,8 +110,10 @@ def print_capacities() -> None:
 def main() -> None:
     print_table_4()
     years = {name: best_year(**arguments) for name, arguments in CASES.items()}
+    print_readings(years)
     print_discharge(years)
     print_peak_days(years)
+    print_prices(years)
     print_capacities()
 
 
