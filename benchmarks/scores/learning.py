@@ -13,13 +13,12 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from pages import table
+from pages import ROOT, table
 
 import tariffgym as tg
 from tariffgym.envs.measured.tasks import TASKS
 from tariffgym.files import write_text
 
-ROOT = Path(__file__).parents[2]
 STEPS = {"sb3_ppo": 200_000, "sb3_sac": 50_000, "torch_ppo": 1_000_000, "dagger": 5_000}
 CURVE_EPISODES, PRESET_EPISODES = 4, 8
 

@@ -1,27 +1,11 @@
 """What the scripts that fill the manual's tables share."""
 
-import json
-import os
-import subprocess
 import sys
-import time
 from pathlib import Path
-from typing import Any
 
 from tariffgym.files import write_text
 
-BEGIN, END = "<!-- tables -->\n", "<!-- end of tables -->\n"
-
-
-def tariffgym(*arguments: Any) -> dict[str, Any]:
-    """Each process keeps to one core, so that times do not depend on --jobs."""
-    command = [sys.executable, "-m", "tariffgym", *map(str, arguments), "--json"]
-    threads = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    sys.stderr.write(f"{time.strftime('%H:%M')} {' '.join(command[2:])}\n")  # one write, as threads share the stream
-    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, env=os.environ | threads, check=False)
-    if done.returncode:
-        sys.exit(f"tariffgym {arguments[0]} {arguments[1]} failed; the same command goes on from here")
-    return json.loads(done.stdout)
+ROOT = Path(__file__).resolve().parents[2]
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:
@@ -29,13 +13,10 @@ def table(header: list[str], rows: list[list[str]]) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-def around_tables(page: Path) -> tuple[str, str]:
-    before, _, rest = (page.read_text(encoding="utf-8") if page.is_file() else "").partition(BEGIN)
-    if END not in rest:
-        sys.exit(f"{page} needs the lines {BEGIN.strip()} and {END.strip()}, between which the tables go")
-    return before + BEGIN, rest[rest.index(END) :]
-
-
-def write_tables(page: Path, parts: list[str]) -> None:
-    before, after = around_tables(page)
-    write_text(page, "\n".join([before, *parts, after]))
+def write_tables(page: Path, name: str, parts: list[str]) -> None:
+    """Replace what stands between the page's two comments with that name."""
+    begin, end = f"<!-- table of {name} -->\n", f"<!-- end of {name} -->\n"
+    before, _, rest = page.read_text(encoding="utf-8").partition(begin)
+    if end not in rest:
+        sys.exit(f"{page} needs the lines {begin.strip()} and {end.strip()}, between which the table goes")
+    write_text(page, "\n".join([before + begin, *parts, rest[rest.index(end) :]]))

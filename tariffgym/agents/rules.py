@@ -103,13 +103,13 @@ def tune_levers(frame: Frame, training: Sequence[Dates]) -> np.ndarray:
     has_dear_hours = any(_dear(episode.frame, episode.snapshot, slice(None)).any() for episode in training)
     hours = [[1, 0], [0, 1]] if has_dear_hours else [[1, 1]]
     directions = [np.outer(when, group) for group in groups if group.any() for when in hours]
-    for moves in (
-        np.array([0, -0.3, 0.3, -0.6, 0.6, -1, 1]),
-        *(size * np.array([0, -1, 1, -2, 2]) for size in (0.1, 0.03)),
-    ):
+    least = _costs(training, levers[None]).mean().round(9)
+    for moves in (np.array([-0.3, 0.3, -0.6, 0.6, -1, 1]), *(size * np.array([-1, 1, -2, 2]) for size in (0.1, 0.03))):
         for direction in directions:
             candidates = (levers + moves[:, None, None] * direction).clip(-1, 1)
-            levers = candidates[np.argmin(_costs(training, candidates).mean(axis=1).round(9))]
+            costs = _costs(training, candidates).mean(axis=1).round(9)
+            if costs.min() < least:
+                levers, least = candidates[costs.argmin()], costs.min()
     return levers
 
 

@@ -154,7 +154,7 @@ def bench(
         list[str] | None,
         typer.Option(
             metavar="MODULE:FUNCTION",
-            help="Wrap the environment of your functions and models, as in tariffgym:Learnable. It can be repeated.",
+            help="Wrap the environment of your functions and models, as in tariffgym:DiscreteActions. It can be repeated.",
         ),
     ] = None,
     jobs: Annotated[int, typer.Option(min=1, help="Local processes.")] = 1,
@@ -181,7 +181,7 @@ def bench(
         raise InputError(
             "give a scenario, as in `tariffgym bench campus`, or --suite measured, which --quick goes with"
         )
-    note("Preparing. A first run also compiles the simulator, which takes about half a minute.")
+    note("Preparing. A first run also compiles the simulator, which can take a minute.")
     # The bar comes before the imports, which take a second or two.
     with progress_bar("cells") as progress:
         from tariffgym.evaluation.benchmarking import EPISODES, SUITE, benchmark

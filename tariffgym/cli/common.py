@@ -21,7 +21,7 @@ _SECONDS_BETWEEN_LINES = 15
 
 ScenarioArgument = Annotated[
     str,
-    typer.Argument(help="A preset such as campus or campus-v0, a task such as peak-shaving, or a scenario file."),
+    typer.Argument(help="A preset such as campus, a task such as peak-shaving, or a scenario file."),
 ]
 SetOption = Annotated[
     list[str] | None,

@@ -257,11 +257,11 @@ def _dates(scenario: Scenario, start: date, end: date) -> Stretch:
     return Stretch(episode.frame, episode.snapshot, episode.outlooks)
 
 
-def draw_stretch(rng: np.random.Generator) -> tuple[str, Sample]:
-    """A random site's name, and three months of it with a random tariff and set of devices."""
+def draw_stretch(rng: np.random.Generator) -> Sample:
+    """Three months of a random site, with a random tariff and set of devices."""
     _, build, sites = _KINDS[rng.choice(len(_KINDS), p=[share for share, _, _ in _KINDS])]
     site = _any(rng, sites)
     scenario = parse_scenario(build(rng, site), "a training problem")
     earlier = _dates(scenario, scenario.start - timedelta(days=PAST_DAYS), scenario.start)
     before = DaysBefore(earlier, range(earlier.snapshot.steps))
-    return site.name, samples(_dates(scenario, scenario.start, scenario.end), before, Safeguards())[0]
+    return samples(_dates(scenario, scenario.start, scenario.end), before, Safeguards())[0]

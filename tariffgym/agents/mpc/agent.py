@@ -72,13 +72,13 @@ class MPC(Controller):
         replan_hours: How long a plan serves at most. New prices, cars that come, and stores that drift from the plan
             bring a new one sooner. Devices other than batteries, cars and PV get one at every step. With 0,
             each step is decided afresh, with no memory of the last, as it is when `plan` is called at every step.
-        margins: How careful it is. docs/agents.md lists them.
+        margins: How careful it is. docs/api.md lists them.
         training_episodes: It tries other margins on so many training episodes, and takes those that are clearly better.
 
     Example:
         >>> import gymnasium as gym
         >>> import tariffgym as tg
-        >>> env = gym.make("tariffgym/OfficeMicrogrid-v1", episode="day")
+        >>> env = gym.make("tariffgym/OfficeMicrogrid-v2", episode="day")
         >>> result = tg.evaluate(env, tg.MPC(forecast="persistence", horizon_hours=6), episodes=1)
         >>> result.failed_solves
         0

@@ -71,7 +71,9 @@ def _describe(value: Any, reached: dict[Any, None]) -> Any:
         if value in reached:
             return value.__name__
         reached[value] = None
-        return [_describe(part, reached) for part in (value.__code__, value.__defaults__, *_referred_to(value))]
+        # Numba imports a function's module when it loads the machine code, so that must exist and keep its name.
+        module = value.__module__ if value.__module__ in sys.modules else _UNSURE
+        return [_describe(part, reached) for part in (module, value.__code__, value.__defaults__, *_referred_to(value))]
     if isinstance(value, CodeType):
         return value.co_code, value.co_names, _describe(value.co_consts, reached)
     if isinstance(value, tuple):

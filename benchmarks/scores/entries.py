@@ -1,0 +1,42 @@
+"""Who is on the leaderboard. To add an agent, add an `Entry`; docs/leaderboard.md explains how."""
+
+from typing import NamedTuple
+
+SEEDS = range(3)
+
+
+class Entry(NamedTuple):
+    """`agents` and `untrained` are named as `tariffgym bench --agents` takes them. "{runs}" is the folder of runs."""
+
+    name: str
+    given: str
+    agents: tuple[str, ...] = ()
+    """One for each training seed. By default it is the built-in agent of that name."""
+    untrained: str | None = None
+
+
+_PAST = "the site's training dates, and a controller's view"
+ENTRIES = (
+    Entry("steady", "each car's promise and departure"),
+    Entry("rule", "the site's training dates, and published prices"),
+    Entry(
+        "ppo",
+        "the observation vector; it was trained on `train`",
+        tuple(f"{{runs}}/ppo/measured-{seed}" for seed in SEEDS),
+        "{runs}/untrained/measured.npz",
+    ),
+    Entry(
+        "generalist",
+        "a controller's view; it was trained on the loads of `train`",
+        # Seed 0 is the one that ships.
+        ("generalist", *(f"generalist:{{runs}}/generalist/seed{seed}.npz" for seed in SEEDS[1:])),
+        "generalist:{runs}/untrained/generalist.npz",
+    ),
+    Entry("mpc", _PAST),
+    Entry("mpc-persistence", "a controller's view, with yesterday as its forecast"),
+    Entry("pso", _PAST),
+    Entry("mpc-foresight", "the true next 24 hours"),
+)
+IN_README = ("mpc", "generalist", "ppo", "rule")
+ON_PRESETS = ("steady", "rule", "ppo", "pso", "mpc", "mpc-foresight")
+ON_YARDSTICKS = ("uncontrolled", "rule", "generalist", "mpc")
