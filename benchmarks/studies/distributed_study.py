@@ -12,7 +12,7 @@ from tariffgym.evaluation.registry import find_agent
 
 
 def scores(weeks: int) -> None:
-    env = gym.make("tariffgym/Community-v1", split="test")
+    env = gym.make("tariffgym/Community-v2", split="test")
     print("| Agent | Score | Rounds a step |\n|---|--:|--:|")
     for name in ("mpc", "mpc-distributed"):
         result = tg.evaluate(env, name, weeks)
@@ -25,7 +25,7 @@ def growth(sizes: list[int]) -> None:
     print("|--:|--:|--:|--:|")
     each = []
     for homes in sizes:
-        episodes = episodes_of("community-v1", homes=homes, episode="day")
+        episodes = episodes_of("community-v2", homes=homes, episode="day")
         player = find_agent("mpc-distributed").prepare(episodes)
         episode = episodes.draw(0, "test", "2018-05-15")
         if not each:
