@@ -10,6 +10,7 @@ from tariffgym.evaluation.registry import find_agent
 from tariffgym.simulation.simulator import replay
 from tests.scenarios import make, over_scenarios
 
+pytestmark = pytest.mark.filterwarnings("ignore:the bound is loose")
 SPOT_MONEY_KEYS = {"mean", "deviation", "spike"}
 MONEY_KEYS = (
     "price",

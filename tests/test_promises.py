@@ -65,6 +65,7 @@ def test_the_reward_is_the_money(fields):
             )
 
 
+@pytest.mark.filterwarnings("ignore:the bound is loose")
 @over_scenarios(40)
 def test_the_optimum_replays_and_nothing_beats_its_bound(fields):
     env = make(fields)
@@ -149,6 +150,7 @@ def test_other_planners_do_not_peek(name, fields):
     assert_no_peeking(name, fields)
 
 
+@pytest.mark.filterwarnings("ignore:generalist leaves uncontrolled")
 @over_scenarios(2, parts=slice(2, None, 3))
 def test_the_generalist_does_not_peek_on_any_site(fields):
     assert_no_peeking("generalist", fields)

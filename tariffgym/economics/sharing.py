@@ -154,7 +154,7 @@ def member_bills(
     Example:
         >>> import gymnasium as gym
         >>> import tariffgym as tg
-        >>> env = gym.make("tariffgym/Community-v1", scheme="bilateral", episode="day")
+        >>> env = gym.make("tariffgym/Community-v2", scheme="bilateral", episode="day")
         >>> _ = env.reset(seed=0, options={"start": "2018-04-16"})
         >>> bills = tg.member_bills(tg.solve(env))  # in the scenario's currency
         >>> list(bills.columns)

@@ -49,6 +49,7 @@ def _sample(fields):
 FULL = BATTERY | {"soc_initial": 1.0}
 
 
+@pytest.mark.filterwarnings("ignore:.* more an episode than uncontrolled")
 @pytest.mark.parametrize("devices", [{"battery": FULL}, {"fleet": CARS}, {"battery": FULL, "fleet": CARS}])
 def test_the_stand_in_costs_what_the_simulator_does(devices):
     fields = office(**devices)
@@ -110,6 +111,7 @@ def test_it_keeps_cars_to_a_lower_capacity_step_than_charging_on_arrival():
     assert costs[1] <= costs[0] - 50
 
 
+@pytest.mark.filterwarnings("ignore:generalist left uncontrolled")
 def test_other_devices_are_left_uncontrolled_and_it_says_so():
     heater = {"water_heater": {"draw": 20}}
     with pytest.warns(UserWarning, match="no model of: water_heater"):

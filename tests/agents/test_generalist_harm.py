@@ -113,6 +113,7 @@ LIMITED = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.* more an episode than uncontrolled")
 @pytest.mark.parametrize("site", LIMITED)
 def test_it_keeps_a_limit_that_uncontrolled_keeps(site, agent):
     assert result(LIMITED[site], "uncontrolled").costs["over_limit"] == 0

@@ -245,6 +245,7 @@ def test_room_under_a_limit_is_kept_for_a_car_that_may_still_come():
     assert result.costs["over_limit"] == 0 and sorted(result.episodes["cost"]) == pytest.approx([6, 8])
 
 
+@pytest.mark.filterwarnings("ignore:.* more an episode than uncontrolled")
 def test_chargers_with_a_least_power_take_turns_under_a_limit():
     cars = stays(*[(0, 6, 12)] * 4)
     fleet = {"chargers": 4, "charger_kw": 6, "min_kw": 4, "efficiency": 1.0, "sessions": cars}
@@ -316,6 +317,7 @@ def test_rounding_does_not_run_a_plug_ins_tank_dry():
     assert result.costs["dry"] == pytest.approx(0, abs=1e-6) and result.score > 0.8
 
 
+@pytest.mark.filterwarnings("ignore:.* more an episode than uncontrolled")
 def test_a_battery_fills_no_faster_than_the_quietest_recent_day_allows():
     hour = np.arange(24 * 54) % 24
     day = np.arange(24 * 54) // 24

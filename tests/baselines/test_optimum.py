@@ -98,6 +98,7 @@ def test_a_time_limit_gives_a_schedule_a_bound_and_a_warning():
     assert -play(env, best.actions)[0].sum() == pytest.approx(best.cost)
 
 
+@pytest.mark.filterwarnings("ignore:the bound is loose")
 @pytest.mark.parametrize("fields", list(every_part()))
 def test_the_formulation_resumes_from_any_state(fields):
     """Half way along the optimum, the optimum of the rest costs the rest. MPC relies on it.

@@ -44,6 +44,7 @@ def test_history_reaches_four_weeks_back_where_the_data_does(days_in_file, days_
     assert history["cost"].to_numpy()[:-6] == pytest.approx(0.1 * load_kw[:-6])
 
 
+@pytest.mark.filterwarnings("ignore:.*in gaps longer than max_gap")
 def test_a_gap_is_nan_and_does_not_end_the_history():
     fields = counting_site(5)
     load = fields["sites"]["s"]["load"]

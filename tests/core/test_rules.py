@@ -203,6 +203,7 @@ class TestBillingMemory:
         assert best(fields, "2022-12-01").cost == pytest.approx(60)
         assert best(fields | {"rules": "v0"}, "2022-12-01").cost == pytest.approx(10)
 
+    @pytest.mark.filterwarnings("ignore:.*in gaps longer than max_gap")
     def test_a_gap_in_an_earlier_month_loses_only_its_day(self):
         load, dates = by_month([80, 10], 10)
         load["2022-11-20 02:00":"2022-11-20 20:00"] = np.nan

@@ -29,6 +29,7 @@ def env_from(folder, text=FORMAT_1, encoding="utf-8", **options):
     return gym.make("tariffgym/Custom-v0", scenario=str(folder / "site.toml"), **options)
 
 
+@pytest.mark.filterwarnings("ignore:.* has stays from")
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")])
 def test_a_format_1_file_costs_what_it_should(folder, encoding, newline):
     env = env_from(folder, FORMAT_1.replace("\n", newline), encoding)
@@ -68,6 +69,7 @@ def test_a_mistake_is_named(folder, old, new, message):
         env_from(folder, FORMAT_1.replace(old, new))
 
 
+@pytest.mark.filterwarnings("ignore:.* has stays from")
 def test_bad_stays_are_named(folder):
     (folder / "stays.csv").write_text(STAYS.replace("17:00", "07:00"))
     with pytest.raises(tg.InputError, match=r"stays.csv.*line 2"):
@@ -77,6 +79,7 @@ def test_bad_stays_are_named(folder):
         env_from(folder, FORMAT_1.replace("chargers = 20", "chargers = 1")).reset(options={"start": "2019-05-01"})
 
 
+@pytest.mark.filterwarnings("ignore:.* has stays from")
 def test_files_are_split_by_date(folder):
     starts = {
         split: {env_from(folder, split=split).reset(seed=seed)[1]["start"] for seed in range(4)}

@@ -105,6 +105,7 @@ def test_the_taper_and_the_promise_that_it_leaves():
     assert play(env, lambda t: [0])[1]["shortfall_kwh"] == pytest.approx(1.75)
 
 
+@pytest.mark.filterwarnings("ignore:rule left uncontrolled")
 @pytest.mark.parametrize("agent", ["uncontrolled", "rule", "mpc"])
 def test_a_full_battery_carries_an_outage(agent):
     """4 kWh give 3.6 at the meter, of the 4 that the load needs."""

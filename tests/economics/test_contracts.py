@@ -7,6 +7,8 @@ import pytest
 
 import tariffgym as tg
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* are too coarse for the charge")
+
 
 def daily(peaks, start="2021-01-01"):
     return pd.Series(np.array(peaks, float), pd.date_range(start, periods=len(peaks), freq="24h", tz="UTC"))

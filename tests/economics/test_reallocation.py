@@ -122,6 +122,7 @@ def test_gini_by_the_amount_and_by_the_times_received(step):
     assert (found.gini, found.gini_by_times) == pytest.approx((1 / 2 - 1 / 3, 1 / 2 - 1 / 4))
 
 
+@pytest.mark.filterwarnings("ignore:.* are too coarse for the charge")
 def test_a_simulated_coalition_pays_the_simulator_s_demand_charge():
     env = gym.make("tariffgym/Coalition-v0", episode="day")
     env.reset(seed=0)

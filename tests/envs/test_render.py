@@ -69,6 +69,7 @@ def test_frames_follow_the_actions_and_show_no_future():
     assert copy.deepcopy(env).render().shape == first.shape
 
 
+@pytest.mark.filterwarnings("ignore:.* are too coarse for the charge")
 @pytest.mark.parametrize(
     ("name", "changes"), [("Home", {"house": True, "ev": True}), ("Coalition", {"batteries": False, "chargers": 0})]
 )
@@ -79,6 +80,7 @@ def test_every_kind_of_level_and_none_is_drawn(name, changes):
     assert (env.render() == (0, 0x72, 0xB2)).all(axis=-1).any()
 
 
+@pytest.mark.filterwarnings("ignore:::moviepy")
 def test_record_video_writes_a_frame_for_each_step(tmp_path):
     moviepy = pytest.importorskip("moviepy")
     env = gym.wrappers.RecordVideo(site("rgb_array"), str(tmp_path / "videos"))

@@ -21,6 +21,7 @@ def test_the_score_is_the_share_of_the_possible_saving():
     assert result.trace()["s/battery/kw"].iloc[0] == pytest.approx(-2)
 
 
+@pytest.mark.filterwarnings("ignore:rule left uncontrolled")
 def test_with_nothing_to_save_there_is_no_score():
     assert tg.evaluate(make(plain(CHARGES, load=6)), "rule").score is None
 
@@ -47,6 +48,7 @@ def test_a_stable_baselines_model_is_scored():
         tg.evaluate(make(plain(CHARGES, load=6, battery=BATTERY)), model)
 
 
+@pytest.mark.filterwarnings("ignore:.* more an episode than uncontrolled")
 def test_measures_of_a_home_with_pv():
     tank = {"draw": hourly([350, 100] + [0] * 22), "conductivity_w_per_mk": 1e-7}
     env = make(plain(CHARGES, load=1, pv={"output": hourly([0] * 10 + [4, 4] + [0] * 12)}, water_heater=tank))

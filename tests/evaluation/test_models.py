@@ -80,6 +80,7 @@ def test_a_wrapper_on_one_side_alone_is_refused(wrap):
             tg.evaluate(scoring, sb3.PPO("MlpPolicy", training))
 
 
+@pytest.mark.filterwarnings("ignore:.* more an episode than uncontrolled")
 @pytest.mark.parametrize("algorithm", ["PPO", "SAC"])
 def test_a_reloaded_model_needs_its_normaliser(algorithm, tmp_path):
     kind, envs = getattr(sb3, algorithm), normalised()
@@ -109,6 +110,7 @@ def test_a_reloaded_model_that_had_no_normaliser_is_scored(algorithm, tmp_path):
     assert bench_cost(kind.load(tmp_path / "model")) == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("ignore:.* more an episode than uncontrolled")
 def test_gymnasiums_normaliser_learns_nothing_from_scoring_and_must_not_be_empty():
     env = gym.wrappers.NormalizeObservation(make(fields(), split="train"))
     model, count = trained(env), env.obs_rms.count

@@ -134,6 +134,7 @@ def test_a_class_an_object_and_a_wrapper_play_on_a_dask_cluster(bench):
     assert scores(played) == pytest.approx({"mine": 0.4})
 
 
+@pytest.mark.filterwarnings("ignore:.* more an episode than uncontrolled")
 def test_an_id_takes_changes_and_a_sweep():
     small = {"episodes": 1, "episode": "week"}
     played = tg.benchmark("tariffgym/CampusV2B-v1", ["steady"], sweep={"vehicles": [2, 3]}, **small)

@@ -129,3 +129,14 @@ def test_the_simulator_gives_the_same_with_numba_switched_off(tmp_path, capsys):
     exec(PLAY, {})
     compiled = capsys.readouterr().out
     assert [*map(float, interpreted.split())] == pytest.approx([*map(float, compiled.split())], rel=1e-5, abs=1e-6)
+
+
+def test_a_function_whose_module_is_gone_or_renamed_is_compiled_anew():
+    """Numba imports the module by its name when it loads machine code, and would fail."""
+
+    def described(module):
+        return compiler._describe(types.FunctionType(reading(1).__code__, {"__name__": module}, closure=cells), {})
+
+    cells = reading(1).__closure__
+    assert compiler._UNSURE in described("a page that was run by exec")
+    assert compiler._UNSURE not in described("tariffgym.rules") != described("tariffgym.params")

@@ -55,6 +55,7 @@ class Watchful(tg.Controller):
         return {"s/battery": wanted_kw + 5 * (0.5 - view.units.loc["s/battery", "soc"])}
 
 
+@pytest.mark.filterwarnings("ignore:.* more an episode than uncontrolled")
 @pytest.mark.parametrize(
     ("agent", "episode", "has_cars"),
     [(Watchful(), "all", False), (tg.MPC(replan_hours=0), "month", True), ("generalist", "month", False)],

@@ -83,6 +83,7 @@ def test_costs_stack_on_either_side_of_zero(traces):
     assert figure.axes[0].lines[-1].get_xdata() == pytest.approx([33, 29, 5])
 
 
+@pytest.mark.filterwarnings("ignore:this environment has already taken")
 def test_scores_are_ranked_and_marked(env, traces):
     results = {"none": SimpleNamespace(score=None, interval=None, sees_future=False)}
     results |= {"half": SimpleNamespace(score=0.5, interval=(0.25, 0.75), sees_future=False)}

@@ -58,6 +58,7 @@ def test_the_suites_figure_comes_from_python(monkeypatch):
     assert played.overall["best"]["sees_future"] and not played.overall["idle"]["sees_future"]
 
 
+@pytest.mark.filterwarnings("ignore:.* more an episode than uncontrolled")
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_learnable_has_the_scales_of_the_whole_task_in_a_benchmark_too(jobs):
     def act(observation):
@@ -70,6 +71,7 @@ def test_learnable_has_the_scales_of_the_whole_task_in_a_benchmark_too(jobs):
     assert [entry["agents"]["mine"]["cost"] for entry in played.results["episodes"]] == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("ignore:.* more an episode than uncontrolled")
 def test_one_unseen_site_has_the_split_unseen():
     unseen, test = (task("peak-shaving", site="b2", split=split) for split in ("unseen", "test"))
     assert unseen.reset(seed=0)[1]["start"] == "2022-09-01"

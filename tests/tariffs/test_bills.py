@@ -137,9 +137,10 @@ def test_tempo_days_run_from_six_to_six():
 def test_stand_in_tempo_colours_keep_the_rules(season):
     red, white = (pd.DatetimeIndex(days) for days in stand_in_colours(season))
     assert (len(red), len(white), len(red.intersection(white))) == (22, 43, 0)
-    assert (red.weekday < 5).all() and red.month.isin([11, 12, 1, 2, 3]).all() and (white.weekday != 6).all()
+    assert (red.day_of_week < 5).all() and red.month.isin([11, 12, 1, 2, 3]).all() and (white.day_of_week != 6).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*in gaps longer than max_gap")
 def test_a_long_gap_is_not_billed_as_nothing():
     power = flat(1, "2021-06", "2021-07")
     power.iloc[100:200] = np.nan

@@ -96,6 +96,13 @@ def _foresee(history: History, row: int, now: Any) -> None:
         step.least_plain_room_kw = min(step.least_plain_room_kw, limit_kw - then.plain_kw)
 
 
+def _quantile(rising: np.ndarray, share: float) -> float:
+    """As `np.quantile` of sorted values, which takes Numba many seconds to compile."""
+    place = share * (len(rising) - 1)
+    below = int(place)
+    return rising[below] + (place - below) * (rising[min(below + 1, len(rising) - 1)] - rising[below])
+
+
 def _review_peaks(history: History, row: int, charge: int) -> None:
     """At midnight. A figure for which the last days have no peak stays as it was."""
     window = history.windows[row, charge]
@@ -106,16 +113,16 @@ def _review_peaks(history: History, row: int, charge: int) -> None:
             daily_kw[day] = history.steps[earlier].plain_kw
     week = slice(row - 7 * history.per_day, row + 1)
     week_kw = history.steps["plain_kw"][week][history.windows["metering"][week, charge] > 0]
-    week_kw = week_kw[~np.isnan(week_kw)]
+    week_kw = np.sort(week_kw[~np.isnan(week_kw)])
     window.week_hours = len(week_kw) * 24 / history.per_day
     for place, share in enumerate(DURATION_SHARES):
-        window.duration_kw[place] = np.quantile(week_kw, 1 - share) if len(week_kw) else 0.0
+        window.duration_kw[place] = _quantile(week_kw, 1 - share) if len(week_kw) else 0.0
     days = np.flatnonzero(daily_kw > -np.inf)
     if len(days):
         window.last_day_kw = daily_kw[days[0]]
         window.month_most_kw = daily_kw.max()
         window.week_most_kw = daily_kw[: max(7, days[0] + 1)].max()
-        window.usual_kw = np.quantile(daily_kw[days[days < max(14, days[0] + 1)]], _USUAL_QUANTILE)
+        window.usual_kw = _quantile(np.sort(daily_kw[days[days < max(14, days[0] + 1)]]), _USUAL_QUANTILE)
 
 
 def _review_week(history: History, row: int) -> None:

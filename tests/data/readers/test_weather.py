@@ -119,6 +119,7 @@ def test_codes_for_missing_values(file):
         read_weather(file(epw().replace(",200,", ",9999,", 9)))
 
 
+@pytest.mark.filterwarnings("ignore:Constructing a DataFrame from a list of sequences")
 def test_unusable_files(file):
     for text, message in [
         ("time,temperature\n2024-01-01,3", "does not start as an EPW"),
