@@ -1,4 +1,4 @@
-"""How many steps a second a controller makes, by what it reads from its view. The aim for one array is 10,000.
+"""How many steps a second a controller makes, by what it reads from its view.
 
 Each plays a month of quarter-hours at a site with a battery and a demand charge. Times are those of the processor.
 """

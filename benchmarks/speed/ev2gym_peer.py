@@ -1,6 +1,6 @@
 """For each seed on stdin, play an episode of EV2Gym and print its steps, their seconds and its reset's seconds.
 
-speed.py runs this with the Python that has ev2gym 2.0.0, and gives it the number of chargers.
+waits.py runs this with the Python that has ev2gym 2.0.0, and gives it the number of chargers.
 """
 
 import os

@@ -1,6 +1,6 @@
 """How the time and memory of `read_series` grow with a file's length.
 
-    python benchmarks/speed/read_speed.py [--years 1 10]
+    python benchmarks/speed/reading.py [--years 1 10]
 
 Each file holds 1-minute readings on a local clock, and is read in a process of its own so that peak memory is that
 of one read. Times are also given as ratios within the run, which hold from machine to machine better than seconds do.

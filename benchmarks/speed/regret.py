@@ -1,7 +1,7 @@
 """Steps a second of batches under reward="regret", against the default reward, once their episodes are solved.
 
-The aim is half the speed or better. Each batch plays whole episodes of one site's training dates, so its resets are
-counted. Times are those of the processor, on one thread. It needs the measured data and the `rl` extra.
+Each batch plays whole episodes of one site's training dates, so its resets are counted.
+Times are those of the processor, on one thread. It needs the measured data and the `rl` extra.
 """
 
 import os

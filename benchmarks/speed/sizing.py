@@ -1,6 +1,6 @@
 """How long `tariffgym size` takes for three batteries on a year at 15 minutes, with its default options.
 
-The aim is three minutes on two cores. It needs the measured data of a steel works. Nothing is taken from the cache of
+It needs the measured data of a steel works. Nothing is taken from the cache of
 results, but Numba's cache is used, so a first run also pays for compiling. With --ratchet, the demand charge looks back
 at earlier months, and the year is played in one piece.
 """

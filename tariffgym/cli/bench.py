@@ -154,7 +154,7 @@ def bench(
         list[str] | None,
         typer.Option(
             metavar="MODULE:FUNCTION",
-            help="Wrap the environment of your functions and models, as in tariffgym:DiscreteActions. It can be repeated.",
+            help="Wrap the environment of your functions and models, as in tariffgym:DiscreteActions. Repeatable.",
         ),
     ] = None,
     jobs: Annotated[int, typer.Option(min=1, help="Local processes.")] = 1,
