@@ -18,7 +18,7 @@ from tariffgym.devices.storage import Storage
 from tariffgym.evaluation.registry import BUILT_IN, find_agent
 from tariffgym.optimisation.in_good_time import OVERRULED
 from tariffgym.simulation import modes
-from tariffgym.simulation.simulator import replay
+from tariffgym.simulation.simulator import Simulator
 from tests.futures import two_futures, with_training_dates
 from tests.scenarios import DATES, make, over_scenarios, play, random_fields
 
@@ -95,8 +95,9 @@ def test_the_optimum_replays_and_nothing_beats_its_bound(fields):
     for _ in range(200):
         nudge = rng.normal(0, rng.choice([0.01, 0.3, 2]), best.actions.shape)
         rivals.append(best.actions + nudge * (rng.random(nudge.shape) < rng.choice([0.01, 0.05, 1])))
-    for actions in rivals:
-        cost = replay(episode.snapshot, actions).cost[0]
+    batch = Simulator([episode.snapshot], copies=len(rivals))
+    batch.run(modes.DEVICES, np.array(rivals), episode.steps)
+    for cost in batch.cost:
         assert cost >= best.bound or close(cost, best.bound)
 
 

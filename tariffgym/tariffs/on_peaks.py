@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from tariffgym.core.inputs.when import Holidays
 from tariffgym.core.linear.bill_plan import BillPlan
@@ -142,8 +141,11 @@ class OnPeaks(TimedCharge):
             opens = self.opens(clock)[steps]
             interval = np.cumsum(opens) - 1
             counted = self.counts(clock, metered.holidays, any_month)[steps][opens]
-            means = pd.Series(np.bincount(interval, self.demand_kw(metered)[steps]) / np.bincount(interval))[counted]
-            return means.groupby(clock.day[steps][opens][counted]).max().clip(lower=0).to_numpy()
+            means_kw = np.bincount(interval, self.demand_kw(metered)[steps]) / np.bincount(interval)
+            days, day = np.unique(clock.day[steps][opens][counted], return_inverse=True)
+            peaks_kw = np.zeros(len(days))
+            np.fmax.at(peaks_kw, day, means_kw[counted])
+            return peaks_kw
 
         # Peaks do not depend on prices or contracts, and the search for the best contract bills many of those.
         keys = "months", "dates", "days", "hours", "also", "interval", "kva_share"

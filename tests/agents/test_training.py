@@ -194,7 +194,8 @@ def test_each_preset_ships_a_policy_that_saves_money_and_does_not_peek(preset, v
     player, drawn = find_agent("ppo").prepare(episodes), [episodes.draw(seed, "test") for seed in range(6)]
     assert sum(replay(e.snapshot, player(e).inputs).cost[0] - step_costs(e.snapshot).sum() for e in drawn) < 0
     episode, before = drawn[0], player(drawn[0]).inputs
-    episode.snapshot.series[[source.row for source in episode.template.layout.inputs], 150:] *= 1.01
+    for source in episode.frame.sources:  # A day-ahead price may be seen before its step.
+        episode.snapshot.series[source.row, max(source.known_until(149), 150) :] *= 1.01
     add_up(episode.template.layout.sums, episode.snapshot.series)
     assert np.array_equal(player(episode).inputs[:150], before[:150])
 

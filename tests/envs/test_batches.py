@@ -14,6 +14,8 @@ import tariffgym as tg
 from tariffgym.envs.registration import ENV_IDS
 from tariffgym.simulation._runtime import threads
 
+# Hourly steps make the campus quick.
+pytestmark = pytest.mark.filterwarnings("ignore:.* are too coarse for the charge")
 CAMPUS = ENV_IDS["campus"]
 
 

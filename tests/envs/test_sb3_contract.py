@@ -7,6 +7,8 @@ import pytest
 import tariffgym as tg
 from tariffgym.envs.registration import ENV_IDS
 
+# Hourly steps make the campus quick.
+pytestmark = pytest.mark.filterwarnings("ignore:.* are too coarse for the charge")
 vec_env = pytest.importorskip("stable_baselines3.common.vec_env")
 evaluation = pytest.importorskip("stable_baselines3.common.evaluation")
 sb3 = pytest.importorskip("tariffgym.envs.sb3")

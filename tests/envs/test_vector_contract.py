@@ -12,6 +12,8 @@ from gymnasium.wrappers import vector as wrappers
 import tariffgym as tg
 from tariffgym.envs.registration import ENV_IDS
 
+# Hourly steps make the campus quick.
+pytestmark = pytest.mark.filterwarnings("ignore:.* are too coarse for the charge")
 SMALL = {"vehicles": 3, "episode": "day", "step": "1h", "end": "2011-01-08"}
 MODES = pytest.mark.parametrize("mode", AutoresetMode)
 FIRST = np.array([True, False, False, False])

@@ -12,6 +12,8 @@ from tariffgym.evaluation import workers
 from tariffgym.evaluation.benchmark import run_benchmark
 from tests.scenarios import hourly, plain
 
+# Hourly steps make the campus quick.
+pytestmark = pytest.mark.filterwarnings("ignore:.* are too coarse for the charge")
 GRID = {"vehicles": [2, 4], "episode": ["week"], "step": ["1h"]}
 
 

@@ -114,6 +114,9 @@ def test_a_truncated_file_of_machine_code_is_compiled_again(tmp_path):
 
 PLAY = """
 import gymnasium as gym, numpy as np, tariffgym as tg
+
+# Hourly steps make the campus quick.
+pytestmark = pytest.mark.filterwarnings("ignore:.* are too coarse for the charge")
 rng = np.random.default_rng(0)
 for name, control in [("Home-v2", "devices"), ("Home-v2", "meter"), ("CampusV2B-v1", "meter")]:
     env = gym.make(f"tariffgym/{name}", control=control, episode="day", step="1h")
