@@ -126,8 +126,8 @@ FAULTS = [
     (
         "6: a battery's whole charge is credited, not what it gained",
         "devices/battery.py",
-        "promised_kwh=self.soc_initial * self.capacity_kwh",
-        "promised_kwh=0.9 * self.soc_initial * self.capacity_kwh",
+        "promised_kwh=soc_promised * self.capacity_kwh",
+        "promised_kwh=0.9 * soc_promised * self.capacity_kwh",
         "test_a_fuller_battery_changes_no_score",
     ),
     (
