@@ -15,27 +15,24 @@ class Entry(NamedTuple):
     untrained: str | None = None
 
 
-_PAST = "the site's training dates, and a controller's view"
 ENTRIES = (
     Entry("steady", "each car's promise and departure"),
     Entry("rule", "the site's training dates, and published prices"),
     Entry(
         "ppo",
-        "the observation vector; it was trained on `train`",
+        "the observation vector alone, and was trained on `train`",
         tuple(f"{{runs}}/ppo/measured-{seed}" for seed in SEEDS),
         "{runs}/untrained/measured.npz",
     ),
     Entry(
         "generalist",
-        "a controller's view; it was trained on the loads of `train`",
+        "a controller's view, and was trained on the loads of `train`",
         # Seed 0 is the one that ships.
         ("generalist", *(f"generalist:{{runs}}/generalist/seed{seed}.npz" for seed in SEEDS[1:])),
         "generalist:{runs}/untrained/generalist.npz",
     ),
-    Entry("mpc", _PAST),
-    Entry("mpc-persistence", "a controller's view, with yesterday as its forecast"),
-    Entry("pso", _PAST),
-    Entry("mpc-foresight", "the true next 24 hours"),
+    Entry("mpc", "the site's training dates, and a controller's view"),
+    Entry("mpc-foresight", "a controller's view, and the true future as its forecast"),
 )
 IN_README = ("mpc", "generalist", "ppo", "rule")
 ON_PRESETS = ("steady", "rule", "ppo", "pso", "mpc", "mpc-foresight")
