@@ -113,7 +113,8 @@ FAULTS = [
         "6: default penalties ignore the currency",
         "core/parts/setup.py",
         "(dearest_price() / _PRICE_OF_DEFAULTS or 1.0)",
-        "1.0",
+        # A heat plant refuses too low a penalty by itself, before any score is compared.
+        '(dearest_price() / _PRICE_OF_DEFAULTS if key == "unmet_price" else 1.0)',
         "test_the_unit_of_money_changes_no_score",
     ),
     (

@@ -125,8 +125,8 @@ def test_uncontrolled_pays_no_needless_penalty(fields):
         kept = {key: value for key, value in site.items() if key not in ("fleet", "appliances")}
         return kept | {"load": site["load"].clip(0, 6), "connection": {"import_kw": 6.5, "export_kw": 1.0}}
 
-    fields = with_sites(fields, limited) | {"rules": "v2"}
-    env = make(fields)
+    # Load management would hide equipment that ignores a limit by itself.
+    env = make(with_sites(fields, limited) | {"rules": "v2"}, rules={"enforces_limits": False})
     env.reset(seed=0)
     episode = env.unwrapped._episode
     for agent in ("uncontrolled", "steady"):
