@@ -16,7 +16,7 @@ import tariffgym as tg
 CHARGERS = 45
 
 
-def _car_park(stays: str, episode: str) -> tg.Scenario:
+def _car_park(stays: str) -> tg.Scenario:
     """Measured stays beside an office's generated load, under time of use and a demand charge."""
     charges = [
         {"kind": "energy", "price": 0.1},
@@ -30,7 +30,6 @@ def _car_park(stays: str, episode: str) -> tg.Scenario:
         start="2019-05-01",
         test_from="2019-08-01",
         end="2019-09-01",
-        episode=episode,
         step="15min",
         weather="mannheim",
         tariffs={"grid": {"charges": charges}},
@@ -39,9 +38,9 @@ def _car_park(stays: str, episode: str) -> tg.Scenario:
 
 
 def mpc(env_id: str, stays: str) -> dict[str, float]:
-    """`evaluate` on August: fitting, playing and solving. A day before it loads the compiled code."""
-    for episode in ("day", "month"):
-        env = gym.make(env_id, scenario=_car_park(stays, episode))
+    """`evaluate` on August: fitting, playing and solving. The first of two runs compiles."""
+    for _ in range(2):
+        env = gym.make(env_id, scenario=_car_park(stays))
         began = time.process_time()
         score = tg.evaluate(env, "mpc", episodes=1).score
     return {"seconds": time.process_time() - began, "score": score}
