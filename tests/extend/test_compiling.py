@@ -114,9 +114,6 @@ def test_a_truncated_file_of_machine_code_is_compiled_again(tmp_path):
 
 PLAY = """
 import gymnasium as gym, numpy as np, tariffgym as tg
-
-# Hourly steps make the campus quick.
-pytestmark = pytest.mark.filterwarnings("ignore:.* are too coarse for the charge")
 rng = np.random.default_rng(0)
 for name, control in [("Home-v2", "devices"), ("Home-v2", "meter"), ("CampusV2B-v1", "meter")]:
     env = gym.make(f"tariffgym/{name}", control=control, episode="day", step="1h")
@@ -127,6 +124,7 @@ for name, control in [("Home-v2", "devices"), ("Home-v2", "meter"), ("CampusV2B-
 """
 
 
+@pytest.mark.filterwarnings("ignore:.* are too coarse for the charge")
 def test_the_simulator_gives_the_same_with_numba_switched_off(tmp_path, capsys):
     interpreted = python(tmp_path, PLAY, NUMBA_DISABLE_JIT="1")
     exec(PLAY, {})
@@ -142,4 +140,5 @@ def test_a_function_whose_module_is_gone_or_renamed_is_compiled_anew():
 
     cells = reading(1).__closure__
     assert compiler._UNSURE in described("a page that was run by exec")
-    assert compiler._UNSURE not in described("tariffgym.rules") != described("tariffgym.params")
+    assert compiler._UNSURE not in described("tariffgym.rules")
+    assert described("tariffgym.rules") != described("tariffgym.params")
