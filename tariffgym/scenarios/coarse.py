@@ -17,7 +17,6 @@ def warn_of_coarse_steps(scenario: Scenario) -> None:
     step_minutes = minutes_in(scenario.step)
     for name in scenario.meters:
         tariff = scenario.tariff_of(name)
-        tariff._warn_if_minimum_is_unclear()
         tariff._warn_if_coarse(step_minutes, "the scenario's steps", "set a shorter step")
         for member, _ in scenario.walk((name,)):
             load = scenario.sites[member].load if member in scenario.sites else None

@@ -55,6 +55,8 @@ class Episodes:
         self._check_data()
         if scenario.rules.by_the_minute:
             warn_of_coarse_steps(scenario)
+        for name in scenario.meters:
+            scenario.tariff_of(name)._warn_if_minimum_is_unclear()
         self._memory = Memory(scenario)
         every = self._cut(scenario.start, scenario.end)
         self._ranges = dict.fromkeys(SPLITS, (scenario.start, scenario.end))

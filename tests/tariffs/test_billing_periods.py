@@ -248,7 +248,8 @@ def test_meters_with_different_reads_are_named():
     Episodes(two_sites("all", NET)).draw(0)
 
 
-def test_a_monthly_minimum_over_a_yearly_demand_charge_is_warned_against():
+@pytest.mark.parametrize("rules", ["v0", "v1", "v2"])
+def test_a_monthly_minimum_over_a_yearly_demand_charge_is_warned_against(rules):
     tariff = {"charges": [DEMAND | {"period": "year"}, {"kind": "minimum", "price": 20.0}]}
     with pytest.warns(tg.DataWarning, match="monthly minimum over a yearly demand charge"):
-        make(fields_of(load(1, "2024-05-01", "2024-06-01"), tariff))
+        make(fields_of(load(1, "2024-05-01", "2024-06-01"), tariff) | {"rules": rules})

@@ -1,5 +1,7 @@
 """A demand charge on the mean of the last months' peaks, as in Flanders."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import tariffgym as tg
@@ -25,6 +27,16 @@ def test_the_bill_and_the_rewards_of_whole_and_monthly_episodes(keys, costs):
     assert list(totals(ONE_PEAK, **tariff).values()) == pytest.approx(costs)
     assert list(episode_costs(ONE_PEAK, tariff).values()) == pytest.approx(costs)
     assert list(episode_costs(ONE_PEAK, tariff, "all").values()) == pytest.approx([sum(costs)])
+
+
+def test_over_two_years_old_peaks_leave_the_mean():
+    """The expected costs are pandas's rolling mean."""
+    peaks_kw = pd.Series(np.random.default_rng(0).uniform(1, 9, 26), pd.date_range("2022-01", periods=26, freq="MS"))
+    power_kw = load(0.5, "2022-01-01", "2024-03-01", {f"{month:%Y-%m}-20 18:00": kw for month, kw in peaks_kw.items()})
+    costs = list(4 * peaks_kw.clip(lower=2.5).rolling(12, min_periods=1).mean())
+    assert list(totals(power_kw, FLANDERS).values()) == pytest.approx(costs)
+    assert list(episode_costs(power_kw, {"charges": [FLANDERS]}).values()) == pytest.approx(costs)
+    assert list(episode_costs(power_kw, {"charges": [FLANDERS]}, "all").values()) == pytest.approx([sum(costs)])
 
 
 def shaving(episode):
