@@ -25,7 +25,7 @@ from numba import extending, types
 from numba.core.caching import FunctionCache
 
 from tariffgym.core.state.now import NOT_INLINED
-from tariffgym.simulation._runtime import interpreted, memory, now_type
+from tariffgym.simulation._runtime import inner, interpreted, memory, now_type
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 _KNOWN_TO_NUMBA = {"numpy", "numba", *sys.stdlib_module_names}
@@ -105,7 +105,7 @@ def _is_told_by_its_name(value: Any) -> bool:
 
 @cache
 def _allow_calls_to(function: FunctionType) -> None:
-    extending.register_jitable(**now_type.INLINED | {"forceinline": function not in NOT_INLINED})(function)
+    extending.register_jitable(**inner.INLINED | {"forceinline": function not in NOT_INLINED})(function)
 
 
 @cache
@@ -115,7 +115,7 @@ def _shared_description() -> str:
     described = [_describe(function, reached) for function in now_type.FUNCTIONS.values()]
     for function in reached:
         _allow_calls_to(function)
-    sources = [Path(inspect.getfile(module)).read_bytes() for module in (memory, now_type)]
+    sources = [Path(inspect.getfile(module)).read_bytes() for module in (inner, memory, now_type)]
     return repr((described, now_type.FIELDS, sources))
 
 
@@ -133,8 +133,8 @@ def _compiled(function: Any, label: str, make: Callable[[bool], Any], *more: Any
         began = time.perf_counter()
         reached: dict[Any, None] = {}
         description = repr((_describe(function, reached), _shared_description(), more))
-        for inner in list(reached)[1:]:
-            _allow_calls_to(inner)
+        for called in list(reached)[1:]:
+            _allow_calls_to(called)
         function.__qualname__ = f"{label}_{hashlib.sha256(description.encode()).hexdigest()[:20]}"
         try:
             return _past_damage(function, make, _UNSURE not in description)

@@ -14,9 +14,7 @@ from numba.core import cgutils
 
 from tariffgym.core.state.now import Now
 from tariffgym.core.state.snapshot import MeterState
-
-INLINED: dict[str, Any] = {"forceinline": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-"""The options of every function that only other compiled code calls."""
+from tariffgym.simulation._runtime.inner import INLINED
 
 FIELDS: dict[str, Any] = {
     "t": types.int64,
