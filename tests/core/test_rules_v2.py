@@ -144,6 +144,24 @@ class TestCarsThatShareALimit:
         assert (trace["s/grid_kw"] > 1).tolist() == [4 <= hour < 10 for hour in range(24)]
         assert costs["over_limit"] == 0
 
+    def test_a_taper_that_is_not_reached_hurries_no_car(self):
+        """The first car needs its full 6 kW for two of its three hours. The second has all day."""
+        _, trace = played(self.site((2, 5, 15), (2, 20, 4), min_kw=1, taper_from=0.8, taper_to=0.5), 0.0)
+        assert trace["s/grid_kw"].to_numpy() == pytest.approx([1, 1, 4, 7, 7] + [1] * 14 + [5] + [1] * 4)
+
+    def test_a_taper_that_is_reached_is_allowed_for(self):
+        """The first car fills up with 6 - 0.3 (10 - p) = p kW in its last hour, and with 6 kW in the five before."""
+        _, trace = played(self.site((2, 12, 40), (2, 20, 4), min_kw=1, taper_from=0.8, taper_to=0.5), 0.0)
+        assert trace["s/charger1/kw"].to_numpy()[4:12] == pytest.approx([0, 10 - 3 / 0.7, *[6] * 5, 3 / 0.7])
+        assert trace["s/charger2/kw"].to_numpy()[:19] == pytest.approx(0)
+
+    @pytest.mark.parametrize("departures", [(16, 16), (9, 17), (15, 20)])
+    def test_tapering_cars_that_take_turns_keep_the_limit(self, departures):
+        """Each needs seven hours of its own, and only one fits at a time."""
+        cars = [(2, departure, 40) for departure in departures]
+        costs, _ = played(self.site(*cars, min_kw=4, taper_from=0.8, taper_to=0.7), 0.0)
+        assert costs["over_limit"] == 0
+
     def test_in_a_pool(self):
         site = {"load": 0.5, "fleet": fleet((2, 10, 12))}
         pool = {"members": ["a", "b"], "tariff": "t", "connection": {"import_kw": 8}}

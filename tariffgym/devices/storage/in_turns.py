@@ -13,12 +13,27 @@ from tariffgym.devices.storage.minimum import ROUNDING_KW
 
 
 class Queue(NamedTuple):
-    """By car: its least and greatest power, how many steps it stays after this one, and its round trip."""
+    """The cars behind a limit. Each array is by car."""
 
     least_kw: np.ndarray
-    most_kw: np.ndarray
-    steps: np.ndarray
+    full_kw: np.ndarray
+    last_kw: np.ndarray  # what a taper leaves of the full power once the need is met
+    taper: np.ndarray  # and what it leaves more for each kW that is still needed
+    steps: np.ndarray  # that the car stays after this one
     round_trip: np.ndarray
+
+
+def _most_kw(queue: Queue, car: int, need_kw: float) -> float:
+    return min(queue.full_kw[car], queue.last_kw[car] + queue.taper[car] * need_kw)
+
+
+def _reach_kw(queue: Queue, car: int, steps: float) -> float:
+    """The greatest need that a car can meet in its last `steps`. They are counted back, until the taper is left."""
+    reach_kw = 0.0
+    while steps > 0 and _most_kw(queue, car, reach_kw + queue.full_kw[car]) < queue.full_kw[car]:
+        reach_kw = (reach_kw + queue.last_kw[car]) / (1 - queue.taper[car])
+        steps -= 1
+    return reach_kw + steps * queue.full_kw[car]
 
 
 def _most_urgent(queue: Queue, needs_kw: np.ndarray, is_waiting: np.ndarray) -> int:
@@ -26,7 +41,7 @@ def _most_urgent(queue: Queue, needs_kw: np.ndarray, is_waiting: np.ndarray) -> 
     found, least_slack = -1, np.inf
     for car in range(len(needs_kw)):
         if is_waiting[car] and needs_kw[car] > ROUNDING_KW:
-            slack = queue.steps[car] - needs_kw[car] / queue.most_kw[car]
+            slack = queue.steps[car] - needs_kw[car] / queue.full_kw[car]
             if slack < least_slack:
                 found, least_slack = car, slack
     return found
@@ -37,11 +52,11 @@ def shares_kw(queue: Queue, needs_kw: np.ndarray, room_kw: float, step: int) -> 
     power_kw = np.zeros(len(needs_kw))
     is_waiting = np.ones(len(needs_kw), np.bool_)
     for car in range(len(needs_kw)):
-        forced_kw = needs_kw[car] - (queue.steps[car] - step) * queue.most_kw[car]
+        forced_kw = needs_kw[car] - _reach_kw(queue, car, queue.steps[car] - step)
         if queue.steps[car] < step:
             is_waiting[car] = False
         elif forced_kw > ROUNDING_KW:
-            power_kw[car] = min(max(forced_kw, queue.least_kw[car]), queue.most_kw[car])
+            power_kw[car] = min(max(forced_kw, queue.least_kw[car]), _most_kw(queue, car, needs_kw[car]))
             room_kw -= power_kw[car]
     spare_kw = 0.0  # what the cars served so far could give back, and still be on
     floors_kw = power_kw.copy()
@@ -56,7 +71,7 @@ def shares_kw(queue: Queue, needs_kw: np.ndarray, room_kw: float, step: int) -> 
                 continue
             power_kw[car] = floors_kw[car] = least_kw
             room_kw -= least_kw
-        wanted_kw = min(needs_kw[car], queue.most_kw[car], power_kw[car] + room_kw)
+        wanted_kw = min(needs_kw[car], _most_kw(queue, car, needs_kw[car]), power_kw[car] + room_kw)
         if needs_kw[car] - wanted_kw > ROUNDING_KW:
             wanted_kw = min(wanted_kw, needs_kw[car] - least_kw)  # so that its last step wastes no room
         more_kw = max(wanted_kw - power_kw[car], 0.0)

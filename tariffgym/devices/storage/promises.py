@@ -15,7 +15,7 @@ from tariffgym.core.state.records import FOREVER
 from tariffgym.core.state.snapshot import ZERO
 from tariffgym.devices.storage.in_turns import Queue, serves_all, shares_kw
 from tariffgym.devices.storage.minimum import ROUNDING_KW, least_charge_kw, rounded_kw
-from tariffgym.devices.storage.physics import StoreState, floor_before_kwh, power_to, round_trip, stored_kw
+from tariffgym.devices.storage.physics import StoreState, floor_before_kwh, power_to, round_trip, stored_kw, taper_slope
 
 _ROUNDING_KWH = 1e-5
 
@@ -108,21 +108,30 @@ def _share_limit(stores: Any, now: Now) -> int:
         step = departure
 
 
+def _enqueue(queue: Queue, car: int, store: StoreState, now: Now, need_kw: float) -> None:
+    queue.least_kw[car] = least_charge_kw(store)
+    queue.full_kw[car] = queue.last_kw[car] = store.charge_kw
+    queue.steps[car] = store.present_until - now.t - 1
+    queue.round_trip[car] = round_trip(store)
+    if store.taper_to < 1:
+        kwh_per_kw = store.charge_efficiency * now.dt
+        final_kwh = min(store.energy_kwh + need_kw * kwh_per_kw, store.capacity_kwh)
+        queue.last_kw[car] -= taper_slope(store) * (final_kwh - store.taper_from * store.capacity_kwh)
+        queue.taper[car] = taper_slope(store) * kwh_per_kw
+
+
 def _allow_for_least_powers(stores: Any, now: Now, stop: int) -> None:
     """With `min_kw`, room may go unused. Unless taking turns later serves all the cars, they begin to now."""
     count = len(stores)
-    queue = Queue(np.zeros(count), np.ones(count), np.zeros(count), np.ones(count))
+    queue = Queue(np.zeros(count), np.ones(count), np.ones(count), np.zeros(count), np.zeros(count), np.ones(count))
     needs_kw, due_kw, asked_kw = np.zeros(count), np.zeros(count), np.zeros(count)
     rooms_kw = np.zeros(stop - now.t)
     for step in range(now.t, stop):
         rooms_kw[step - now.t] = _expected_room_kw(now, step)
     for car, store in enumerate(stores):
         if store.is_car and store.present_until > now.t and _is_behind(now, store.meter_index):
-            queue.least_kw[car] = least_charge_kw(store)
-            queue.most_kw[car] = store.charge_kw * store.taper_to
-            queue.steps[car] = store.present_until - now.t - 1
-            queue.round_trip[car] = round_trip(store)
             needs_kw[car] = stored_kw(store, _needed_kw(store, now, store.present_until)) / store.charge_efficiency
+            _enqueue(queue, car, store, now, needs_kw[car])
             due_kw[car] = rounded_kw(store, store.due_kw, 1.0)
             asked_kw[car] = max(due_kw[car], store.planned_kw)
             if due_kw[car] < 0:
