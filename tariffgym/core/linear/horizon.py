@@ -87,5 +87,5 @@ class Horizon:
     def price_after(self, meter: Any) -> np.ndarray:
         """What a kWh bought after the horizon is taken to cost."""
         meters = self.snapshot.meters
-        roots = meters[meters["root"][meter]]
-        return self.series[roots["buy"]].mean(axis=-1) * (1 + roots["tax"])
+        roots = meters[meters["root"]]
+        return (self.series[roots["buy"]].mean(axis=-1) * (1 + roots["tax"]))[meter]
