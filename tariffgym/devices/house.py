@@ -188,7 +188,7 @@ class House(Device):
         2.0, "money/K·h", "The further penalty outside `limits_c`. The default is scaled."
     )
     initial_c: float = parameter(
-        22.0, "°C", "The temperature of the air and the walls as an episode begins. If left out, see below."
+        22.0, "°C", "The first temperature of the air and the walls. If left out, the thermostat's is taken instead."
     )
 
     State = HouseState

@@ -87,7 +87,9 @@ class WaterHeater(Device):
     conductivity_w_per_mk: Positive = parameter(0.042, "W/m·K", "The conductivity of the insulation.")
     min_c: float = parameter(50.0, "°C", "The temperature below which drawn water counts as cold.")
     max_c: float = parameter(60.0, "°C", "The temperature that it is never heated past.")
-    initial_c: float = parameter(50.0, "°C", "Its temperature as an episode begins. If left out, see below.")
+    initial_c: float = parameter(
+        50.0, "°C", "Its first temperature. If left out, the middle of the band is taken instead."
+    )
     inlet_c: float = parameter(15.0, "°C", "The temperature of the water that refills it.")
     room_c: float = parameter(20.0, "°C", "The temperature around it.")
     on_off: bool = parameter(False, "", "Whether the element runs only at full power.")

@@ -16,8 +16,11 @@ _LEAST_DAYS = 7
 """In shorter periods, too much of the solution lies near an end."""
 
 
-class Period(NamedTuple):
-    """Its rows hold no column of a later period. As in any program, its first column is the constant."""
+class Piece(NamedTuple):
+    """The part of a program in one period. Its rows hold no column of a later period.
+
+    As in any program, its first column is the constant.
+    """
 
     columns: np.ndarray
     rows: np.ndarray
@@ -34,7 +37,7 @@ class Period(NamedTuple):
         )
 
 
-def periods_of(matrix: Matrix) -> list[Period]:
+def periods_of(matrix: Matrix) -> list[Piece]:
     """In their order, and cut at midnight, when little is under way. A short program has none."""
     day = step_of(matrix.column_keys) // matrix.per_day
     days = day.max() + 1
@@ -49,6 +52,6 @@ def periods_of(matrix: Matrix) -> list[Period]:
     np.minimum.at(of_column, entries.col, of_row[entries.row])
     is_constant = np.arange(len(day)) == 0
     return [
-        Period(np.flatnonzero((of_column == each) | is_constant), np.flatnonzero(of_row == each))
+        Piece(np.flatnonzero((of_column == each) | is_constant), np.flatnonzero(of_row == each))
         for each in np.unique(of_row)
     ]
