@@ -71,7 +71,7 @@ def print_errors(ours: pd.DataFrame, paper: pd.DataFrame) -> None:
 
 def redo(case: pd.Series, load: pd.Series) -> dict[str, float]:
     dates = {"start": f"2011-{case.month:02}-01", "end": f"2011-{case.month + 1:02}-01", "sites.campus.load": load}
-    env = gym.make("tariffgym/CampusV2B-v1", **case[["vehicle", "vehicles", "contract_kw", "wear_per_kwh"]], **dates)
+    env = gym.make("tariffgym/CampusV2B-v2", **case[["vehicle", "vehicles", "contract_kw", "wear_per_kwh"]], **dates)
     daily = tg.evaluate(env, "daily-foresight", 1)
     drivers = -daily.costs["wear"] - daily.costs["car_energy"]
     return {

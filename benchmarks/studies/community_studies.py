@@ -2,8 +2,8 @@
 
     python benchmarks/studies/community_studies.py [--weeks 52] [--studies bilateral swarm ...]
 
-The districts run four times 90 days. The communities and the swarm run evenly spread weeks of the year under the rules
-of -v1, and their sums are scaled to 365 days.
+The districts run four times 90 days. The communities and the swarm run evenly spread weeks of the year, and their
+sums are scaled to 365 days.
 """
 
 import argparse

@@ -36,7 +36,7 @@ def start_at(site: Fields, **starts: str) -> None:
 
 def community_fields(scheme: str, *, optimised: bool) -> Fields:
     """Section 5.2. Every prosumer of the five pairs has the PV and the battery of Table V.1."""
-    fields = preset_fields("community-v1", scheme=scheme)
+    fields = preset_fields("community", scheme=scheme)
     for site in fields["sites"].values():
         if optimised:
             keep_within(site, "06:00-17:00")
@@ -48,7 +48,7 @@ def community_fields(scheme: str, *, optimised: bool) -> Fields:
 
 def pair_fields(pool: str) -> Fields:
     """Section 3.8: one pair with 8 kWp, daily runs, and neither water heaters nor a battery."""
-    fields = preset_fields("community-v1", scheme="bilateral")
+    fields = preset_fields("community", scheme="bilateral")
     prosumer, consumer = fields["pools"][pool]["members"]
     fields["pools"] = {pool: fields["pools"][pool]}
     fields["sites"] = {name: fields["sites"][name] for name in (prosumer, consumer)}
