@@ -31,8 +31,17 @@ ENTRIES = (
         ("generalist", *(f"generalist:{{runs}}/generalist/seed{seed}.npz" for seed in SEEDS[1:])),
         "generalist:{runs}/untrained/generalist.npz",
     ),
+    Entry(
+        "generalist-tuned",
+        "the weights of `generalist`, the site's training dates, and a controller's view",
+        ("generalist-tuned", *(f"generalist-tuned:{{runs}}/generalist/seed{seed}.npz" for seed in SEEDS[1:])),
+        "generalist:{runs}/untrained/generalist.npz",
+    ),
+    Entry("pso", "the site's training dates, and a controller's view"),
+    Entry("mpc-persistence", "a controller's view, and the day before as its forecast"),
     Entry("mpc", "the site's training dates, and a controller's view"),
     Entry("mpc-foresight", "a controller's view, and the true future as its forecast"),
+    Entry("daily-foresight", "each whole day as it begins"),
 )
 IN_README = ("mpc", "generalist", "ppo", "rule")
 ON_PRESETS = ("steady", "rule", "ppo", "pso", "mpc", "mpc-foresight")
