@@ -4,7 +4,8 @@ Numba optimises every function and turns it into machine code, together with all
 deep goes through that five times, and only the last result ever runs. Here an inner function stops at LLVM's
 intermediate form, which is all that its callers take of it.
 
-This overrides two private methods of Numba's. If it renames them, compiling only becomes slower.
+This relies on private parts of Numba. If a release breaks it, leave "pipeline_class" out of `INLINED`, and compiling
+only becomes slower.
 """
 
 from typing import Any
